@@ -1,0 +1,98 @@
+#!/bin/sh
+# Installs what the tests need besides Go: into .tools/, except for PostgreSQL.
+# A tool that cannot be installed is a warning, because the tests that need it
+# skip themselves. With CI=true it is an error.
+set -u
+cd "$(dirname "$0")/.." || exit 1
+
+linter=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+copy_jars=org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies
+tools=$PWD/.tools
+missing=
+mkdir -p "$tools/bin" || exit 1
+
+have() { command -v "$1" >/dev/null 2>&1; }
+
+need() {
+	have "$1" && return
+	echo "$1 is not on PATH" >&2
+	return 1
+}
+
+# pinned STAMP PINS COMMAND runs COMMAND unless it last succeeded with the same PINS.
+pinned() {
+	[ -f "$1" ] && [ "$(cat "$1")" = "$2" ] && return
+	rm -f "$1"
+	"$3" && printf '%s\n' "$2" >"$1"
+}
+
+install_linter() {
+	echo "Installing golangci-lint" >&2
+	GOBIN=$tools/bin go install "$linter"
+}
+
+# The whole folder is the class path, so no jar of an earlier pin may stay in it.
+install_kafka() {
+	need java && need mvn || return
+	echo "Installing Apache Kafka" >&2
+	rm -rf "$tools/kafka.new" &&
+		mvn -q -B -f scripts/kafka-pom.xml "$copy_jars" -DoutputDirectory="$tools/kafka.new" &&
+		rm -rf "$tools/kafka" &&
+		mv "$tools/kafka.new" "$tools/kafka"
+}
+
+install_venv() {
+	need python3 || return
+	echo "Installing the Python packages" >&2
+	[ -x "$tools/venv/bin/pip" ] || python3 -m venv "$tools/venv" || return
+	"$tools/venv/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
+}
+
+apt_updated=
+apt_ready() {
+	[ -n "$apt_updated" ] && return
+	have apt-get && [ "$(id -u)" = 0 ] && apt-get -qq update && apt_updated=yes
+}
+
+have_postgres() {
+	for initdb in /usr/lib/postgresql/*/bin/initdb; do
+		[ -x "$initdb" ] && return
+	done
+	have initdb
+}
+
+install_postgres() {
+	apt_ready || return
+	echo "Installing PostgreSQL" >&2
+	DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends postgresql
+}
+
+# Up to Debian 12 promtool is part of the prometheus package. Installing that
+# would start a server, so the one program is unpacked from it.
+install_promtool() {
+	apt_ready || return
+	echo "Installing promtool" >&2
+	package=prometheus
+	apt-cache show promtool 2>/dev/null | grep -q '^Package:' && package=promtool
+	(
+		dir=$(mktemp -d) || exit
+		trap 'rm -rf "$dir"' EXIT
+		cd "$dir" &&
+			chown _apt . &&
+			apt-get -qq download "$package" &&
+			dpkg-deb --extract ./*.deb root &&
+			mv root/usr/bin/promtool "$tools/bin/"
+	)
+}
+
+# The linter cannot load code for a newer Go than the one that built it.
+pinned "$tools/bin/.golangci-lint.stamp" "$linter $(go env GOVERSION)" install_linter || missing="$missing golangci-lint"
+pinned "$tools/kafka/.stamp" "$(cat scripts/kafka-pom.xml)" install_kafka || missing="$missing Kafka"
+pinned "$tools/venv/.stamp" "$(cat scripts/requirements.txt)" install_venv || missing="$missing Python-packages"
+have_postgres || install_postgres || missing="$missing PostgreSQL"
+[ -x "$tools/bin/promtool" ] || have promtool || install_promtool || missing="$missing promtool"
+
+if [ -n "$missing" ]; then
+	echo "Could not install:$missing" >&2
+	[ "${CI:-}" != true ]
+fi
