@@ -1,0 +1,184 @@
+package schemas
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+	_ "time/tzdata" // time_zone must work in an image without zone files
+
+	"github.com/tokenlake/tokenlake/internal/charset"
+)
+
+var pathPattern = regexp.MustCompile(`^[^.\[\]\pC]+(\[\])*(\.[^.\[\]\pC]+(\[\])*)*$`)
+
+func (k *checker) dataset(d *Dataset) {
+	k.name(k.line(d), "dataset", d.Name)
+	k.topic(&d.Source.Topic)
+	if line := k.line(&d.Source); line > 0 && d.Source.Topic == "" {
+		k.add(line, "source needs a topic")
+	} else if line > 0 && d.Source.Topic == k.c.Removal.Topic {
+		k.add(line, "topic %s carries the erasure requests; give the dataset another", d.Source.Topic)
+	}
+	k.region(&d.PhoneRegion)
+	d.PhoneRegion = cmp.Or(d.PhoneRegion, k.c.PhoneRegion)
+	if _, err := time.LoadLocation(d.TimeZone); err != nil || d.TimeZone == "Local" {
+		k.add(k.line(&d.TimeZone), "unknown time_zone %q; use an IANA name such as Europe/Helsinki", d.TimeZone)
+	}
+	if _, err := charset.Lookup(d.Encoding); err != nil {
+		k.add(k.line(&d.Encoding), "%v", err)
+	}
+	for _, p := range d.Purposes {
+		k.oneOf(k.line(&d.Purposes), "purpose", p, names(k.c.Purposes))
+	}
+	if len(d.Purposes) == 0 {
+		d.Purposes = names(k.c.Purposes)
+	}
+	for _, s := range d.Subjects {
+		k.subject(d, s)
+	}
+	for _, f := range d.Fields {
+		k.field(d, f)
+	}
+	k.columns(d)
+	k.eventTime(d)
+}
+
+func (k *checker) subject(d *Dataset, s *Subject) {
+	k.name(k.line(s), "subject", s.Name)
+	k.name(k.line(&s.IDType), "id type", s.IDType)
+	k.oneOf(k.line(&s.Area), "area", s.Area, names(k.c.Areas))
+	f := d.Field(s.Field)
+	if f == nil {
+		// Adding the field unasked would turn a typing error into a plain column of ids.
+		k.add(k.line(&s.Field), "%s (list the subject's field under fields)", unknown("field", s.Field, names(d.Fields)))
+		return
+	}
+	switch {
+	case f.Of != "" && f.Of != s.Name:
+		k.add(k.line(&f.Of, s), "field %s is the id of subject %s and cannot also belong to %s", f.Name, s.Name, f.Of)
+	case f.Personal != "" && f.Personal != s.IDType:
+		k.add(k.line(&f.Personal), "field %s is a subject's id, so its value type is %s; remove personal", f.Name, s.IDType)
+	case !f.Standardize:
+		k.add(k.line(&f.Standardize), "field %s is a subject's id and is always standardized, so that erase finds every spelling", f.Name)
+	}
+	f.Personal, f.Of = s.IDType, s.Name
+}
+
+func (k *checker) field(d *Dataset, f *Field) {
+	if !pathPattern.MatchString(f.Name) {
+		k.add(k.line(f), "field %q: write a path as name, outer.inner or list[].inner", f.Name)
+		return
+	}
+	if f.Unit != "" && f.Type.Kind != Timestamp && f.Type.Kind != Date {
+		k.add(k.line(&f.Unit), "unit needs a date or timestamp field")
+	}
+	if f.Links != "" {
+		k.name(k.line(&f.Links), "id type", f.Links)
+		f.Personal = cmp.Or(f.Personal, f.Links)
+	}
+	if f.Personal != "" {
+		k.personal(d, f)
+	} else if f.Of != "" {
+		k.add(k.line(&f.Of), "field %s has `of` but no `personal`, so it would be written in clear; add `personal: other` or a closer value type", f.Name)
+	}
+	for _, derive := range f.Derive {
+		k.derive(f, derive)
+	}
+}
+
+func (k *checker) personal(d *Dataset, f *Field) {
+	k.valueTypes(k.line(&f.Personal, f), f.Personal)
+	if f.Of == "" && len(d.Subjects) == 1 {
+		f.Of = d.Subjects[0].Name
+	}
+	s := d.Subject(f.Of)
+	switch {
+	case len(d.Subjects) == 0:
+		k.add(k.line(f), "field %s is personal, but the dataset has no subject to own it; add `subjects: {customer: {field: …, id_type: …}}`", f.Name)
+	case f.Of == "":
+		k.add(k.line(f), "field %s needs `of`, one of: %s", f.Name, strings.Join(names(d.Subjects), ", "))
+	case s == nil:
+		k.oneOf(k.line(&f.Of), "subject", f.Of, names(d.Subjects))
+	case !strings.HasPrefix(f.Name, listOf(s.Field)):
+		k.add(k.line(&f.Of, f), "field %s lies outside the list %s, so it has no single %s; give it another subject", f.Name, listOf(s.Field), s.Name)
+	}
+	lawful := func(name string) bool {
+		p := k.c.Purpose(name)
+		return p == nil || p.Basis != "consent" && p.Covers(f.Personal)
+	}
+	if len(d.Purposes) > 0 && s != nil && s.Field != f.Name && !slices.ContainsFunc(d.Purposes, lawful) {
+		k.add(k.line(f), "field %s is covered by no purpose with a basis other than consent, and tokenlake records no consent; cover %s by such a purpose or drop the field", f.Name, f.Personal)
+	}
+}
+
+func (k *checker) derive(f *Field, d *Derive) {
+	line := k.line(d)
+	if strings.ContainsAny(d.Name, ".[]") {
+		k.add(line, "derived field %q: give a plain name; the column stands beside its field", d.Name)
+	}
+	methods := 0
+	for _, set := range []bool{d.AgeBand > 0, d.IPPrefix > 0, d.Prefix > 0} {
+		if set {
+			methods++
+		}
+	}
+	switch {
+	case methods != 1:
+		k.add(line, "derived field %s takes exactly one method, as {age_band: 10}, {ip_prefix: 16} or {prefix: 2}", d.Name)
+	case d.AgeBand > 90:
+		k.add(line, "age_band is at most 90 years")
+	case d.AgeBand > 0 && !slices.Contains([]Kind{Date, Timestamp, Int}, f.Type.Kind) && f.Personal != "birth_date":
+		k.add(line, "age_band needs a date, or a birth year as an int")
+	case d.IPPrefix > 24:
+		k.add(line, "ip_prefix is at most 24 bits; more would single out an address")
+	}
+}
+
+// columns checks that fields and derived fields make one tree that every
+// reader can open. Most readers ignore case in column names.
+func (k *checker) columns(d *Dataset) {
+	type use struct{ spelling, role, by string }
+	seen := map[string]use{}
+	add := func(line int, path string) {
+		steps := strings.Split(path, ".")
+		for i, step := range steps {
+			name := strings.TrimRight(step, "[]")
+			u := use{strings.Join(append(steps[:i:i], name), "."), step[len(name):] + ".", path}
+			if i == len(steps)-1 {
+				u.role = "value"
+			}
+			id := strings.ToLower(u.spelling)
+			if earlier, ok := seen[id]; ok && (u.role == "value" || u.role != earlier.role || u.spelling != earlier.spelling) {
+				k.add(line, "%s and %s both claim the column %s; rename or remove one", earlier.by, path, u.spelling)
+				return
+			}
+			seen[id] = u
+			if id == "_partition" || id == "_offset" || id == "event_date" && (d.Time != path || d.Field(path) == nil || d.Field(path).Type.Kind != Date) {
+				k.add(line, "the column %s is tokenlake's own; leave the field out", name)
+			}
+		}
+	}
+	for _, f := range d.Fields {
+		add(k.line(f), f.Name)
+		for _, derive := range f.Derive {
+			add(k.line(derive), f.Sibling(derive.Name))
+		}
+	}
+}
+
+func (k *checker) eventTime(d *Dataset) {
+	line := k.line(&d.Time)
+	switch f := d.Field(d.Time); {
+	case d.Time == "":
+	case f == nil:
+		k.oneOf(line, "field", d.Time, names(d.Fields))
+	case f.Personal != "":
+		k.add(line, "time field %s is personal, and its date would show in folder names; use another field", f.Name)
+	case f.Type.Kind != Timestamp && f.Type.Kind != Date:
+		k.add(line, "time field %s must have the type timestamp or date", f.Name)
+	case listOf(f.Name) != "":
+		k.add(line, "time field %s is inside a list; a record has one event time", f.Name)
+	}
+}

@@ -1,0 +1,86 @@
+package schemas
+
+import "strings"
+
+// Dataset describes one kind of record.
+type Dataset struct {
+	Name     string
+	Source   Source   `yaml:"source" doc:"Where run reads the records. ingest needs none."`
+	Time     string   `yaml:"time" doc:"The plain date or timestamp field that is the event time. The default is arrival time."`
+	Purposes []string `yaml:"purposes" doc:"The purposes that the dataset serves. The default is all."`
+	Nulls    []string `yaml:"nulls" doc:"More spellings of a missing value."`
+
+	TokenScope    string `yaml:"token_scope" default:"area" enum:"area,dataset" doc:"With dataset, tokens join with no other dataset."`
+	UnknownFields string `yaml:"unknown_fields" default:"drop" enum:"drop,reject" doc:"What happens to fields that are not listed."`
+
+	PhoneRegion  string `yaml:"phone_region" doc:"Overrides the top-level phone_region."`
+	DateOrder    string `yaml:"date_order" enum:"dmy,mdy" doc:"How to read a date such as 03/04/2026."`
+	TimeZone     string `yaml:"time_zone" default:"UTC" doc:"IANA zone of timestamps written without an offset."`
+	DecimalComma bool   `yaml:"decimal_comma" doc:"Numbers in text are written as 1234,50."`
+	Encoding     string `yaml:"encoding" doc:"Encoding of files without a byte-order mark, such as windows-1252. The default is UTF-8."`
+
+	Subjects []*Subject `yaml:"subjects" doc:"The people that a record is about."`
+	Fields   []*Field   `yaml:"fields" required:"true" doc:"The fields that reach the lake, by path: a.b for nesting, a[] for a list."`
+}
+
+// Source is a dataset's Kafka topic.
+type Source struct {
+	Topic  string `yaml:"topic" doc:"The Kafka topic."`
+	Format string `yaml:"format" default:"json" enum:"json" doc:"The format of message values."`
+}
+
+// Subject is a role in which a person appears in a record.
+type Subject struct {
+	Name   string
+	Field  string `yaml:"field" required:"true" doc:"The field that holds the person's id. It is always tokenized."`
+	IDType string `yaml:"id_type" required:"true" doc:"The kind of id. Equal ids of one type and area are one identity."`
+	Area   string `yaml:"area" default:"customer" doc:"The subject's area."`
+}
+
+// Field is one leaf of a record. Name is its path. After loading, every
+// tokenized field has both Personal and Of, and a plain field has neither.
+type Field struct {
+	Name        string
+	Type        Type      `yaml:"type" short:"true" default:"string" doc:"string, int, float, bool, decimal(p,s), date, timestamp or bytes."`
+	Unit        string    `yaml:"unit" enum:"s,ms,us,ns" doc:"Reads a number as a time since 1970 in this unit."`
+	Personal    string    `yaml:"personal" doc:"The value type. It makes the field a token."`
+	Of          string    `yaml:"of" doc:"The subject that the value belongs to. Optional with one subject."`
+	Links       string    `yaml:"links" doc:"An id type as which the value also identifies the person."`
+	Origin      string    `yaml:"origin" default:"provided" enum:"provided,observed,inferred" doc:"How the value came about."`
+	Special     bool      `yaml:"special" doc:"Marks Article 9 data."`
+	Standardize bool      `yaml:"standardize" default:"true" doc:"With false, the value is tokenized exactly as written."`
+	Derive      []*Derive `yaml:"derive" doc:"Analytical columns, written beside the field."`
+}
+
+// Derive is an analytical column computed from a field by one method.
+type Derive struct {
+	Name     string
+	AgeBand  int `yaml:"age_band" doc:"Age in bands of this many years: 30-39, 90+."`
+	IPPrefix int `yaml:"ip_prefix" doc:"The network of this many bits: 10.1.0.0/16. IPv6 addresses keep twice as many."`
+	Prefix   int `yaml:"prefix" doc:"The first characters."`
+}
+
+// Subject returns the named subject, or nil.
+func (d *Dataset) Subject(name string) *Subject {
+	return find(d.Subjects, func(s *Subject) bool { return s.Name == name })
+}
+
+// Field returns the field with this path, or nil.
+func (d *Dataset) Field(path string) *Field {
+	return find(d.Fields, func(f *Field) bool { return f.Name == path })
+}
+
+// Sibling returns the path of a column called name that stands beside the
+// field. Beside a list of plain values stands another list.
+func (f *Field) Sibling(name string) string {
+	start := strings.LastIndexByte(f.Name, '.') + 1
+	return f.Name[:start] + name + f.Name[len(strings.TrimRight(f.Name, "[]")):]
+}
+
+// listOf returns the path of the innermost list around a field, or "".
+func listOf(path string) string {
+	if i := strings.LastIndex(path, "[]"); i >= 0 {
+		return path[:i+2]
+	}
+	return ""
+}
