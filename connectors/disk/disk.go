@@ -1,0 +1,143 @@
+// Package disk keeps objects as files in a folder. Every change is atomic, and
+// durable when its call returns.
+package disk
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Folder is the folder's path. Object names use slashes.
+type Folder string
+
+func (f Folder) path(name string) string { return filepath.Join(string(f), filepath.FromSlash(name)) }
+
+func syncDir(dir string) error {
+	d, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
+
+// makeDir also makes each new folder's own entry durable.
+func makeDir(dir string) error {
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := makeDir(filepath.Dir(dir)); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDir(filepath.Dir(dir))
+}
+
+// write fills a temporary file beside path and has place give it its name.
+// The temporary name starts with path, so whoever clears path's leftovers by
+// prefix finds it.
+func write(path string, data []byte, mode fs.FileMode, place func(from, to string) error) error {
+	if err := makeDir(filepath.Dir(path)); err != nil {
+		return err
+	}
+	temporary := path + "." + rand.Text()[:8] + ".tmp"
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temporary)
+	_, err = file.Write(data)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := place(temporary, path); err != nil {
+		return err
+	}
+	return syncDir(filepath.Dir(path))
+}
+
+// CreateFile writes a file whole, or fails with fs.ErrExist.
+func CreateFile(path string, data []byte, mode fs.FileMode) error {
+	return write(path, data, mode, os.Link)
+}
+
+// Create writes a new object, or fails with fs.ErrExist.
+func (f Folder) Create(_ context.Context, name string, data []byte) error {
+	return CreateFile(f.path(name), data, 0o666)
+}
+
+// Put writes an object, replacing any of that name.
+func (f Folder) Put(_ context.Context, name string, data []byte) error {
+	return write(f.path(name), data, 0o666, os.Rename)
+}
+
+// Get reads an object, or fails with fs.ErrNotExist.
+func (f Folder) Get(_ context.Context, name string) ([]byte, error) { return os.ReadFile(f.path(name)) }
+
+// Open reads parts of an object as it is now, even if it is replaced meanwhile.
+func (f Folder) Open(_ context.Context, name string) (*io.SectionReader, io.Closer, error) {
+	file, err := os.Open(f.path(name))
+	if err != nil {
+		return nil, nil, err
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, nil, errors.Join(err, file.Close())
+	}
+	return io.NewSectionReader(file, 0, info.Size()), file, nil
+}
+
+// Move renames an object, replacing any of the new name. A missing source
+// gives fs.ErrNotExist.
+func (f Folder) Move(_ context.Context, from, to string) error {
+	dir := filepath.Dir(f.path(to))
+	if err := makeDir(dir); err != nil {
+		return err
+	}
+	if err := os.Rename(f.path(from), f.path(to)); err != nil {
+		return err
+	}
+	return syncDir(dir)
+}
+
+// Delete removes an object if it exists.
+func (f Folder) Delete(_ context.Context, name string) error {
+	if err := os.Remove(f.path(name)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return syncDir(filepath.Dir(f.path(name)))
+}
+
+// List returns the names in and below a folder ("" or ending in a slash) that
+// sort after the given name.
+func (f Folder) List(ctx context.Context, folder, after string) ([]string, error) {
+	entries, err := os.ReadDir(f.path(folder))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	var names []string
+	for _, e := range entries {
+		name := folder + e.Name()
+		if !e.IsDir() {
+			if name > after {
+				names = append(names, name)
+			}
+		} else if name += "/"; name > after || strings.HasPrefix(after, name) {
+			below, err := f.List(ctx, name, after)
+			if err != nil {
+				return nil, err
+			}
+			names = append(names, below...)
+		}
+	}
+	return names, err
+}

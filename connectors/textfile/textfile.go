@@ -1,0 +1,232 @@
+// Package textfile cuts CSV and JSON text into records, in bounded memory.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/tokenlake/tokenlake/internal/csvtext"
+	"github.com/tokenlake/tokenlake/internal/scalar"
+)
+
+const (
+	blockSize     = 1 << 20
+	maxRecord     = 16 << 20
+	maxTitleLines = 20
+)
+
+// Record is one record's text and the line on which it starts. Text is nil
+// for a record over 16 MiB.
+type Record struct {
+	Text []byte
+	Line int64
+}
+
+// Reader reads records from UTF-8 text.
+type Reader struct {
+	source  io.Reader
+	pending []byte // read but not cut yet; its capacity is the rest of the block
+	atEOF   bool
+	line    int64 // of pending's first byte
+	newline byte
+
+	header    []byte
+	delimiter byte
+	multiline bool // JSON values that are not one to a line
+	skipping  bool // the rest of an oversized line
+}
+
+var magics = map[string]string{
+	"\x1f\x8b": "compressed with gzip; pipe it through gunzip", "\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through unzstd",
+	"PK\x03\x04": "a ZIP or xlsx file; save it as CSV", "PAR1": "a Parquet file", "Obj\x01": "an Avro file",
+}
+
+// NewReader reads JSON (one object a line, or an array of objects) or CSV
+// whose header has the given columns. With the format "", the first character
+// decides between "json" and "csv".
+func NewReader(source io.Reader, format string, columns []string) (*Reader, error) {
+	r := &Reader{source: source, line: 1, newline: '\n'}
+	for !r.atEOF && len(r.pending) <= maxRecord && !bytes.Contains(bytes.TrimLeft(r.pending, " \t\r\n"), []byte("\n")) {
+		if err := r.fill(); err != nil {
+			return nil, err
+		}
+	}
+	for magic, what := range magics {
+		if bytes.HasPrefix(r.pending, []byte(magic)) {
+			return nil, fmt.Errorf("not CSV or JSON text: it is %s", what)
+		}
+	}
+	if bytes.IndexByte(r.pending, '\n') < 0 && bytes.IndexByte(r.pending, '\r') >= 0 {
+		r.newline = '\r'
+	}
+	first, _, _ := bytes.Cut(bytes.TrimLeft(r.pending, " \t\r\n"), []byte{r.newline})
+	first = bytes.TrimSpace(first)
+	switch {
+	case len(first) == 0:
+	case format == "csv" || format == "" && first[0] != '{' && first[0] != '[':
+		return r, r.findHeader(columns)
+	default:
+		inner := bytes.TrimSpace(first[1:])
+		r.multiline = len(inner) == 0 && first[0] == '{' || first[0] == '[' && (len(inner) == 0 || inner[0] == '{' || inner[0] == ']')
+	}
+	return r, nil
+}
+
+// Header returns the header line of CSV, and nil for JSON.
+func (r *Reader) Header() []byte { return r.header }
+
+// findHeader passes over title lines. If no line has all the columns, the
+// error is about the line that has the most.
+func (r *Reader) findHeader(columns []string) error {
+	best, bestErr := -1, errors.New("the file has no header line")
+	for range maxTitleLines {
+		record, ok := r.cut()
+		for ; !ok && !r.atEOF; record, ok = r.cut() {
+			if err := r.fill(); err != nil {
+				return err
+			}
+		}
+		if !ok {
+			break
+		}
+		header, err := csvtext.ReadHeader(record.Text, columns)
+		if err == nil {
+			r.header, r.delimiter = bytes.Clone(record.Text), header.Delimiter
+			return nil
+		}
+		if header.Found > best {
+			best, bestErr = header.Found, fmt.Errorf("line %d: %w", record.Line, err)
+		}
+	}
+	return bestErr
+}
+
+// Next returns the records that one read of the source completes, so a slow
+// pipe holds none back. Blank lines and repeated headers are left out. The
+// records stay valid. After the last one it returns io.EOF.
+func (r *Reader) Next() ([]Record, error) {
+	var records []Record
+	for {
+		record, ok := r.cut()
+		switch {
+		case ok && record.Text != nil && r.isFiller(record.Text):
+		case ok:
+			if records == nil {
+				records = make([]Record, 0, 1+len(r.pending)/max(len(record.Text), 64))
+			}
+			records = append(records, record)
+		case len(records) > 0:
+			return records, nil
+		case r.atEOF:
+			return nil, io.EOF
+		default:
+			if err := r.fill(); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+func (r *Reader) isFiller(text []byte) bool {
+	if r.header == nil {
+		return len(scalar.Trim(text)) == 0 || string(text) == "\x1a"
+	}
+	for i, c := range text {
+		if c != r.delimiter && c != ' ' && c != '\x1a' {
+			return i == 0 && bytes.Equal(bytes.TrimPrefix(text, []byte("\ufeff")), r.header)
+		}
+	}
+	return true
+}
+
+// fill reads more. Behind a long record it reads as much again as is pending,
+// so that cutting does not scan that record over and over.
+func (r *Reader) fill() error {
+	atLeast := 1
+	if len(r.pending) > 64<<10 {
+		atLeast = min(len(r.pending), max(1, maxRecord+1-len(r.pending)))
+	}
+	if cap(r.pending)-len(r.pending) < max(atLeast, 4096) {
+		r.pending = append(make([]byte, 0, len(r.pending)+max(atLeast, blockSize)), r.pending...)
+	}
+	for goal := len(r.pending) + atLeast; len(r.pending) < goal; {
+		n, err := r.source.Read(r.pending[len(r.pending):cap(r.pending)])
+		r.pending = r.pending[:len(r.pending)+n]
+		if r.atEOF = err == io.EOF; r.atEOF {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *Reader) advance(n int) {
+	r.line += int64(bytes.Count(r.pending[:n], []byte{r.newline}))
+	r.pending = r.pending[n:]
+}
+
+// cut takes the next record from what is pending, if it is all there.
+func (r *Reader) cut() (Record, bool) {
+	if r.skipping {
+		end := bytes.IndexByte(r.pending, r.newline)
+		if r.skipping = end < 0; r.skipping {
+			end = len(r.pending) - 1
+		}
+		r.advance(end + 1)
+	}
+	if r.multiline {
+		r.advance(len(r.pending) - len(bytes.TrimLeft(r.pending, "[], \t\r\n")))
+	}
+	if len(r.pending) == 0 {
+		return Record{}, false
+	}
+	final := r.atEOF || len(r.pending) > maxRecord
+	end, separator := -1, 1
+	switch {
+	case r.multiline:
+		end, separator = valueEnd(r.pending), 0
+	case r.header != nil:
+		end = csvtext.RecordEnd(r.pending, r.delimiter, r.newline, final)
+	default:
+		end = bytes.IndexByte(r.pending, r.newline)
+	}
+	if end < 0 {
+		if !final {
+			return Record{}, false
+		}
+		end, separator, r.skipping = len(r.pending), 0, !r.atEOF
+	}
+	record := Record{bytes.TrimSuffix(r.pending[:end], []byte("\r")), r.line}
+	if end > maxRecord {
+		record.Text = nil
+	}
+	r.advance(end + separator)
+	return record, true
+}
+
+// valueEnd returns the length of the JSON value that starts b, or -1. It only
+// balances brackets; the decoder validates.
+func valueEnd(b []byte) int {
+	depth, quoted := 0, false
+	for i := 0; i < len(b); i++ {
+		switch c := b[i]; {
+		case quoted && c == '\\':
+			i++
+		case c == '"' || quoted && c == '\n':
+			quoted = !quoted
+		case quoted:
+		case c == '{' || c == '[':
+			depth++
+		case depth == 0 && i > 0 && (c == ',' || c == ']' || c == '\n'):
+			return i
+		case c == '}' || c == ']':
+			if depth--; depth <= 0 {
+				return i + 1
+			}
+		}
+	}
+	return -1
+}
