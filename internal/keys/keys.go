@@ -1,0 +1,208 @@
+// Package keys is tokenlake's cryptography: the key hierarchy, blind indexes,
+// tags, tokens and sealing. docs/architecture.md specifies it, and the test
+// vectors pin it.
+package keys
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash"
+	"sync"
+
+	"github.com/tokenlake/tokenlake/internal/token"
+)
+
+// Secret is 256 random bits. It does not print.
+type Secret struct{ bits [32]byte }
+
+// NewSecret draws a Secret.
+func NewSecret() (s Secret) {
+	_, _ = rand.Read(s.bits[:]) // never fails
+	return s
+}
+
+// Format keeps the bits out of logs and errors.
+func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(secret)")) }
+
+// Blind is a keyed index of an identifier.
+type Blind [16]byte
+
+// MarshalText writes the Blind as base64.
+func (b Blind) MarshalText() ([]byte, error) {
+	return base64.RawStdEncoding.AppendEncode(nil, b[:]), nil
+}
+
+// UnmarshalText reads what MarshalText wrote.
+func (b *Blind) UnmarshalText(text []byte) error {
+	raw, err := base64.RawStdEncoding.AppendDecode(nil, text)
+	if err != nil {
+		return err
+	}
+	return b.Scan(raw)
+}
+
+// Scan reads a Blind from a database.
+func (b *Blind) Scan(src any) error {
+	raw, _ := src.([]byte)
+	if len(raw) != len(b) {
+		return errors.New("a blind index has the wrong length")
+	}
+	copy(b[:], raw)
+	return nil
+}
+
+// Sealer encrypts with AES-256-GCM and a random nonce.
+type Sealer struct{ aead cipher.AEAD }
+
+func newSealer(key []byte) Sealer {
+	return Sealer{must(cipher.NewGCMWithRandomNonce(must(aes.NewCipher(key))))}
+}
+
+// must is for calls that fail only on a key of the wrong length.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// Seal encrypts, binding the result to the number of the row that holds it.
+func (s Sealer) Seal(plain []byte, number int64) []byte {
+	return s.aead.Seal(nil, nil, plain, binary.BigEndian.AppendUint64(nil, uint64(number)))
+}
+
+// Open undoes Seal.
+func (s Sealer) Open(sealed []byte, number int64) ([]byte, error) {
+	return s.aead.Open(nil, nil, sealed, binary.BigEndian.AppendUint64(nil, uint64(number)))
+}
+
+// Wrap seals a Secret.
+func (s Sealer) Wrap(secret Secret, number int64) []byte { return s.Seal(secret.bits[:], number) }
+
+// Unwrap undoes Wrap.
+func (s Sealer) Unwrap(wrapped []byte, number int64) (Secret, error) {
+	return secretOf(s.Open(wrapped, number))
+}
+
+func secretOf(raw []byte, err error) (s Secret, _ error) {
+	if err == nil && len(raw) != len(s.bits) {
+		err = errors.New("a key must be 32 bytes")
+	}
+	copy(s.bits[:], raw)
+	return s, err
+}
+
+// derive is HKDF-Expand with SHA-256. A Secret is uniform already.
+func (s *Secret) derive(use string) []byte {
+	return must(hkdf.Expand(sha256.New, s.bits[:], "tokenlake 1 "+use, 32))
+}
+
+// Sealer returns the key that seals the values under this secret.
+func (s *Secret) Sealer() Sealer { return newSealer(s.derive("seal")) }
+
+// mac is HMAC-SHA-256 over parts that each carry their length.
+type mac struct {
+	hash   hash.Hash
+	buffer []byte
+}
+
+func (m *mac) sum(a, b string, value []byte) []byte {
+	in := append(binary.AppendUvarint(m.buffer[:0], uint64(len(a))), a...)
+	in = append(binary.AppendUvarint(in, uint64(len(b))), b...)
+	in = append(binary.AppendUvarint(in, uint64(len(value))), value...)
+	m.hash.Reset()
+	m.hash.Write(in)
+	m.buffer = m.hash.Sum(in[:0])
+	return m.buffer
+}
+
+func newMAC(key []byte) *mac { return &mac{hash: hmac.New(sha256.New, key)} }
+
+// Tagger computes one identity's tags. One goroutine uses it at a time.
+type Tagger struct{ mac *mac }
+
+// Tagger returns the PRF of this secret.
+func (s *Secret) Tagger() Tagger { return Tagger{newMAC(s.derive("tag"))} }
+
+// Tag identifies a standardized value within its identity. The scope is the
+// dataset's name for dataset-scoped tokens, and otherwise empty.
+func (t Tagger) Tag(scope, valueType string, value []byte) uint64 {
+	return binary.BigEndian.Uint64(t.mac.sum(scope, valueType, value))
+}
+
+// Ring holds the keys of one installation, all derived from its root secret.
+type Ring struct {
+	Ledger  Sealer // seals ledger entries
+	Records Sealer // wraps the secrets of rejected records and legal copies
+
+	root  Secret
+	areas sync.Map
+}
+
+// NewRing derives an installation's keys.
+func NewRing(root Secret) *Ring {
+	return &Ring{root: root, Ledger: newSealer(root.derive("ledger")), Records: newSealer(root.derive("records"))}
+}
+
+// Signer returns the key that signs receipts and other records.
+func (r *Ring) Signer() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(r.root.derive("sign")) }
+
+// MAC authenticates or fingerprints data, under a separate key for each use.
+func (r *Ring) MAC(use string, data []byte) []byte {
+	return newMAC(r.root.derive("mac "+use)).sum("", "", data)
+}
+
+// Area holds the keys of one area. It is safe for concurrent use.
+type Area struct {
+	Secrets Sealer // wraps the identities' secrets
+
+	tokens cipher.Block
+	blinds sync.Pool
+}
+
+// Area returns the keys of the named area.
+func (r *Ring) Area(name string) *Area {
+	if a, ok := r.areas.Load(name); ok {
+		return a.(*Area)
+	}
+	key := must(secretOf(r.root.derive("area "+name), nil))
+	a := &Area{Secrets: newSealer(key.derive("wrap")), tokens: must(aes.NewCipher(key.derive("token")))}
+	blindKey := key.derive("blind")
+	a.blinds.New = func() any { return newMAC(blindKey) }
+	r.areas.Store(name, a)
+	return a
+}
+
+// Blind returns the index of a standardized id.
+func (a *Area) Blind(idType string, id []byte) Blind {
+	m := a.blinds.Get().(*mac)
+	defer a.blinds.Put(m)
+	return Blind(m.sum("", idType, id))
+}
+
+// Token writes the token of an identity's tag into t.
+func (a *Area) Token(t *token.Token, identity int64, tag uint64) {
+	binary.BigEndian.PutUint64(t[:8], uint64(identity))
+	binary.BigEndian.PutUint64(t[8:], tag)
+	a.tokens.Encrypt(t[:], t[:])
+}
+
+// maxIdentity is far above any number given out, and far below most of what a
+// token of another area decrypts to.
+const maxIdentity = 1 << 40
+
+// Place undoes Token. ok is false for a token that cannot be this area's.
+func (a *Area) Place(t token.Token) (identity int64, tag uint64, ok bool) {
+	a.tokens.Decrypt(t[:], t[:])
+	number := binary.BigEndian.Uint64(t[:8])
+	return int64(number), binary.BigEndian.Uint64(t[8:]), number < maxIdentity
+}

@@ -1,0 +1,163 @@
+package store
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+)
+
+// RequestsDataset is the name under which the topic of erasure requests keeps
+// its positions and rejects. No configured dataset can have it.
+const RequestsDataset = "_erasures"
+
+// apply makes an entry's change. It is the only way in which anything is
+// removed, so a restored store goes the way that the original went.
+func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
+	tx.LedgerSeq, tx.ledgerHash = e.Seq, hash
+	switch e.Kind {
+	case ledger.Mark:
+	case ledger.Erasure, ledger.Retention:
+		run = tx.remove(e)
+	case ledger.Readmit:
+		for _, t := range e.Targets {
+			tx.exec("UPDATE tombstones SET horizon = ? WHERE blind = ? AND horizon > ?", t.Horizon, t.Blind[:], t.Horizon)
+			tx.exec("UPDATE tombstones SET link_horizon = ? WHERE blind = ? AND link_horizon > ?", t.Horizon, t.Blind[:], t.Horizon)
+		}
+	case ledger.Hold:
+		tx.exec("INSERT INTO holds VALUES (?, ?, ?, ?)", e.ID, e.Area, e.Reason, e.Time)
+		tx.extendHolds(e.Targets)
+	case ledger.Release:
+		tx.exec("DELETE FROM held WHERE hold = ?", e.ID)
+		tx.exec("DELETE FROM holds WHERE id = ?", e.ID)
+		run = &Run{ID: e.ID + "-release", Outcome: Outcome{LegalDestroyed: tx.destroyLegal(e.Time)}}
+	case ledger.Unlink:
+		tx.cutLink(e.Targets[0].Blind, e.Targets[1].Blind)
+	default:
+		return nil, fault.Refuse("ledger entry %d is of the kind %q, which needs a newer tokenlake", e.Seq, e.Kind)
+	}
+	if r := e.Request; r != nil {
+		tx.SetPosition(RequestsDataset, r.Source, Position{r.Next, r.Detail})
+	}
+	if run != nil {
+		run.Seq, run.Kind, run.Time, run.Reason = e.Seq, e.Kind, e.Time, e.Reason
+		tx.addRun(run)
+	}
+	return run, tx.err
+}
+
+func (tx *Tx) remove(e *ledger.Entry) *Run {
+	run := &Run{ID: e.ID, Outcome: Outcome{Datasets: map[string]int{}, Purge: e.Purge}}
+	tx.extendHolds(e.Targets)
+	targets := map[keys.Blind]*ledger.Target{}
+	var whole []ledger.Target
+	for i, t := range e.Targets {
+		if targets[t.Blind] = &e.Targets[i]; len(t.ValueTypes) == 0 {
+			whole = append(whole, t)
+		}
+	}
+	identities := map[int64]*Identity{}
+	for _, id := range tx.Identities(slices.Collect(maps.Keys(targets))) {
+		identities[id.Number] = id
+	}
+
+	var gone []int64
+	var copies []legalCopy
+	for _, h := range tx.Holdings(slices.Collect(maps.Keys(identities))) {
+		t := targets[h.Blind]
+		values := slices.DeleteFunc(h.Values, func(v Value) bool {
+			return v.Removed != nil || len(t.ValueTypes) > 0 && !slices.Contains(t.ValueTypes, v.ValueType)
+		})
+		for _, v := range values {
+			run.Datasets[v.Dataset]++
+		}
+		run.Values += len(values)
+		copies = append(copies, tx.legalCopies(run, h, values, t, e.Legal[h.Space.Area])...)
+		if len(t.ValueTypes) > 0 {
+			tx.removeTypes(e, identities[h.Number], h, t, values)
+		} else {
+			gone = append(gone, h.Number)
+		}
+	}
+	tx.addLegal(copies)
+	if run.Identities = len(gone); len(e.Purge) > 0 {
+		run.Purged = gone
+	}
+
+	numbers := numberKeys(gone)
+	tx.insert("removals", "", len(gone), func(args []any, i int) []any { return append(args, gone[i], e.Seq, "", tx.CommitSeq) })
+	tx.destroySecrets(numbers)
+	tx.execIn("UPDATE packs SET sealed = "+tx.Store.zeros("sealed")+" WHERE owner IN (*)", numbers)
+	tx.execIn("DELETE FROM links WHERE owner IN (*)", numbers)
+	var blinds, own []keys.Blind
+	for _, t := range whole {
+		// A shared identifier is in other people's records too.
+		if blinds = append(blinds, t.Blind); t.AsLink {
+			own = append(own, t.Blind)
+		}
+	}
+	tx.execIn("DELETE FROM identities WHERE blind IN (*)", blindKeys(blinds))
+	tx.addTombstones(whole)
+	run.Rejects = tx.destroyRejects(e, own)
+	if e.Kind == ledger.Retention {
+		run.LegalDestroyed = tx.destroyLegal(e.Time)
+	}
+	return run
+}
+
+// addTombstones never lowers a horizon. An identifier that is blocked already
+// stays with the person whom it was erased with.
+func (tx *Tx) addTombstones(targets []ledger.Target) {
+	slices.SortFunc(targets, func(a, b ledger.Target) int { return compareBlinds(a.Blind, b.Blind) })
+	tx.insert("tombstones", `ON CONFLICT (blind) DO UPDATE SET
+		person = CASE WHEN excluded.horizon > tombstones.horizon THEN excluded.person ELSE tombstones.person END,
+		horizon = CASE WHEN excluded.horizon > tombstones.horizon THEN excluded.horizon ELSE tombstones.horizon END,
+		link_horizon = CASE WHEN excluded.link_horizon > tombstones.link_horizon THEN excluded.link_horizon ELSE tombstones.link_horizon END`,
+		len(targets), func(args []any, i int) []any {
+			t, asLink := &targets[i], NoHorizon
+			if t.AsLink {
+				asLink = t.Horizon
+			}
+			return append(args, t.Blind[:], t.Horizon, asLink, t.Person[:])
+		})
+}
+
+// removeTypes removes some values of an identity that stays. Each pack is
+// sealed again with zeros in their place, and so keeps its length.
+func (tx *Tx) removeTypes(e *ledger.Entry, id *Identity, h *Holding, t *ledger.Target, values []Value) {
+	kinds := tx.loadNames().kinds
+	for _, p := range h.packs {
+		before := bytes.Clone(p.texts)
+		walkPack(p.entries, p.texts, func(_ uint64, kind int64, text []byte) {
+			if slices.Contains(t.ValueTypes, named(tx, kinds, kind).ValueType) {
+				clear(text)
+			}
+		})
+		if !bytes.Equal(before, p.texts) {
+			tx.exec("UPDATE packs SET sealed = ? WHERE id = ?", h.secret.Sealer().Seal(p.texts, p.id), p.id)
+		}
+	}
+	if id.Expired == nil {
+		id.Expired = map[string]int64{}
+	}
+	for _, valueType := range t.ValueTypes {
+		if horizon, ok := id.Expired[valueType]; !ok || t.Horizon > horizon {
+			id.Expired[valueType] = t.Horizon
+		}
+		if slices.ContainsFunc(values, func(v Value) bool { return v.ValueType == valueType }) {
+			tx.exec("INSERT INTO removals VALUES (?, ?, ?, ?)", h.Number, e.Seq, valueType, tx.CommitSeq)
+			tx.exec("DELETE FROM links WHERE owner = ? AND cut = 0 AND kind IN (SELECT id FROM kinds WHERE value_type = ?)", h.Number, valueType)
+		}
+	}
+	tx.exec("UPDATE identities SET expired = ? WHERE blind = ?", tx.json(id.Expired), h.Blind[:])
+}
+
+func (tx *Tx) json(v any) string {
+	text, err := json.Marshal(v)
+	tx.fail(err)
+	return string(text)
+}

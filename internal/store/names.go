@@ -1,0 +1,71 @@
+package store
+
+import "slices"
+
+// Space is a kind of identifier.
+type Space struct{ Area, IDType string }
+
+// Kind says where a stored value came from and what it is.
+type Kind struct{ Dataset, ValueType, DataType string }
+
+// names are the spaces and kinds, which rows refer to by number. The numbers
+// run from 1 without gaps and never change.
+type names struct {
+	spaces []Space
+	kinds  []Kind
+}
+
+func (tx *Tx) loadNames() *names {
+	if tx.names == nil {
+		n := &names{}
+		var s Space
+		var k Kind
+		tx.each("SELECT area, id_type FROM spaces ORDER BY id", nil, func() { n.spaces = append(n.spaces, s) }, &s.Area, &s.IDType)
+		tx.each("SELECT dataset, value_type, data_type FROM kinds ORDER BY id", nil, func() { n.kinds = append(n.kinds, k) }, &k.Dataset, &k.ValueType, &k.DataType)
+		tx.names = n
+	}
+	return tx.names
+}
+
+// Spaces lists every kind of identifier that the store has seen.
+func (tx *Tx) Spaces() []Space { return tx.loadNames().spaces }
+
+// SpaceID returns a space's number, giving it one if need be.
+func (tx *Tx) SpaceID(s Space) int64 {
+	n := tx.loadNames()
+	if !slices.Contains(n.spaces, s) {
+		n.spaces = append(n.spaces, s)
+		tx.exec("INSERT INTO spaces VALUES (?, ?, ?)", len(n.spaces), s.Area, s.IDType)
+	}
+	return int64(slices.Index(n.spaces, s) + 1)
+}
+
+// KindID returns a kind's number, giving it one if need be.
+func (tx *Tx) KindID(k Kind) int64 {
+	n := tx.loadNames()
+	if !slices.Contains(n.kinds, k) {
+		n.kinds = append(n.kinds, k)
+		tx.exec("INSERT INTO kinds VALUES (?, ?, ?, ?)", len(n.kinds), k.Dataset, k.ValueType, k.DataType)
+	}
+	return int64(slices.Index(n.kinds, k) + 1)
+}
+
+// named looks a number up, failing the transaction if it is unknown.
+func named[T any](tx *Tx, all []T, id int64) *T {
+	if id < 1 || id > int64(len(all)) {
+		tx.fail(errDamaged)
+		return new(T)
+	}
+	return &all[id-1]
+}
+
+// Shape returns what was last recorded of a dataset's columns, or "".
+func (tx *Tx) Shape(dataset string) (shape string) {
+	tx.row("SELECT shape FROM shapes WHERE dataset = ?", []any{dataset}, &shape)
+	return shape
+}
+
+// SetShape records a dataset's columns.
+func (tx *Tx) SetShape(dataset, shape string) {
+	tx.exec("INSERT INTO shapes VALUES (?, ?) ON CONFLICT (dataset) DO UPDATE SET shape = excluded.shape", dataset, shape)
+}

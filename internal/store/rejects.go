@@ -1,0 +1,153 @@
+package store
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+)
+
+// Reject is a record that could not be accepted, kept until it is replayed.
+type Reject struct {
+	Number    int64
+	Dataset   string
+	Source    string // the topic or file
+	Partition int32  // -1 outside Kafka
+	Offset    int64  // the Kafka offset, or the line
+	Arrived   int64
+	Reason    string
+	Kept      bool // false if it was too large, or its person is removed
+
+	Header, Data []byte       // the CSV header, if any, and the record
+	Blinds       []keys.Blind // the identifiers in it; set only for writing
+}
+
+// AddRejects keeps the records, except those that name an erased person: for
+// them it keeps only the position and the reason.
+func (tx *Tx) AddRejects(rejects []Reject) {
+	var blinds []keys.Blind
+	for _, r := range rejects {
+		blinds = append(blinds, r.Blinds...)
+	}
+	tombstones := tx.Tombstones(blinds)
+	texts := make([][]byte, len(rejects))
+	for i, r := range rejects {
+		if r.Data != nil && !slices.ContainsFunc(r.Blinds, func(b keys.Blind) bool { return tombstones[b].LinkHorizon == ledger.Forever }) {
+			texts[i] = slices.Concat(binary.BigEndian.AppendUint32(nil, uint32(len(r.Header))), r.Header, r.Data)
+		}
+	}
+	numbers, sealed := tx.sealRecords(texts)
+	var ids [][2]any
+	tx.insert("rejects", "", len(rejects), func(args []any, i int) []any {
+		r := &rejects[i]
+		var content any
+		if texts[i] != nil {
+			content = sealed[i]
+			for j := range r.Blinds {
+				ids = append(ids, [2]any{r.Blinds[j][:], numbers[i]})
+			}
+		}
+		return append(args, numbers[i], r.Dataset, r.Source, r.Partition, r.Offset, r.Arrived, r.Reason, content)
+	})
+	tx.insert("reject_ids", "ON CONFLICT DO NOTHING", len(ids), func(args []any, i int) []any { return append(args, ids[i][:]...) })
+}
+
+const rejectColumns = "SELECT r.number, r.dataset, r.source, r.source_part, r.source_at, r.arrived, r.reason, r.sealed IS NOT NULL"
+
+func (r *Reject) columns() []any {
+	return []any{&r.Number, &r.Dataset, &r.Source, &r.Partition, &r.Offset, &r.Arrived, &r.Reason, &r.Kept}
+}
+
+// Rejects lists up to limit rejects after a number, without their content.
+// The dataset "" means all.
+func (tx *Tx) Rejects(dataset string, after int64, limit int) (all []Reject) {
+	var r Reject
+	tx.each(rejectColumns+" FROM rejects r WHERE r.number > ? AND ? IN ('', r.dataset) ORDER BY r.number LIMIT ?",
+		[]any{after, dataset, limit}, func() { all = append(all, r) }, r.columns()...)
+	return all
+}
+
+// OpenRejects returns a dataset's next kept rejects with their content, up to
+// about the given number of bytes.
+func (tx *Tx) OpenRejects(dataset string, after int64, size int) (all []Reject) {
+	var wanted []int64
+	var number int64
+	var length int
+	tx.each("SELECT number, length(sealed) FROM rejects WHERE number > ? AND dataset = ? AND sealed IS NOT NULL ORDER BY number LIMIT 20000", []any{after, dataset}, func() {
+		if size > 0 {
+			wanted, size = append(wanted, number), size-length
+		}
+	}, &number, &length)
+	var r Reject
+	var wrapped, sealed []byte
+	tx.eachIn(rejectColumns+", s.wrapped, r.sealed FROM rejects r JOIN secrets s ON s.number = r.number WHERE r.number IN (*) ORDER BY r.number", numberKeys(wanted), func() {
+		if text := tx.openRecord(r.Number, wrapped, sealed); text != nil {
+			split := 4 + binary.BigEndian.Uint32(text)
+			if r.Header, r.Data = nil, text[split:]; split > 4 {
+				r.Header = text[4:split]
+			}
+			all = append(all, r)
+		}
+	}, append(r.columns(), &wrapped, &sealed)...)
+	return all
+}
+
+// KeepsRejects reports whether all these rejects still have their content.
+func (tx *Tx) KeepsRejects(numbers []int64) bool {
+	var found, n int
+	tx.eachIn("SELECT count(*) FROM rejects WHERE sealed IS NOT NULL AND number IN (*)", numberKeys(numbers), func() { found += n }, &n)
+	return found == len(numbers)
+}
+
+// SetRejectReason records why a replayed record failed again.
+func (tx *Tx) SetRejectReason(number int64, reason string) {
+	tx.exec("UPDATE rejects SET reason = ? WHERE number = ?", reason, number)
+}
+
+// DeleteRejects destroys rejects and returns how many there were.
+func (tx *Tx) DeleteRejects(numbers []int64) int {
+	var existing []int64
+	var number int64
+	tx.eachIn("SELECT number FROM rejects WHERE number IN (*)", numberKeys(numbers), func() { existing = append(existing, number) }, &number)
+	return tx.endRejects("DELETE FROM rejects WHERE number IN (*)", existing)
+}
+
+func (tx *Tx) endRejects(statement string, numbers []int64) int {
+	all := numberKeys(numbers)
+	tx.destroySecrets(all)
+	tx.execIn("DELETE FROM reject_ids WHERE reject IN (*)", all)
+	return int(tx.execIn(statement, all))
+}
+
+// RejectsDue reports whether a dataset keeps a reject from before the time.
+func (tx *Tx) RejectsDue(dataset string, before int64) bool {
+	return tx.row(expiredRejects+" LIMIT 1", []any{dataset, before}, new(int64))
+}
+
+// A held person's rejected records do not expire: they have no legal copy.
+const expiredRejects = `SELECT number FROM rejects WHERE dataset = ? AND arrived < ? AND sealed IS NOT NULL
+	AND NOT EXISTS (SELECT 1 FROM reject_ids i JOIN held h ON h.blind = i.blind WHERE i.reject = number)`
+
+// destroyRejects ends the content of the rejects that an entry covers. Their
+// positions and reasons stay.
+func (tx *Tx) destroyRejects(e *ledger.Entry, blinds []keys.Blind) int {
+	var numbers []int64
+	var number int64
+	if e.Kind == ledger.Erasure {
+		tx.eachIn("SELECT reject FROM reject_ids WHERE blind IN (*)", blindKeys(blinds), func() { numbers = append(numbers, number) }, &number)
+	}
+	for dataset, before := range e.RejectsBefore {
+		numbers = append(numbers, column[int64](tx, expiredRejects, dataset, before)...)
+	}
+	return tx.endRejects("UPDATE rejects SET sealed = NULL WHERE number IN (*)", numbers)
+}
+
+// Place words where a record is in its source.
+func Place(source string, partition int32, offset int64) string {
+	if partition < 0 {
+		return fmt.Sprintf("%s, line %d", source, offset)
+	}
+	return fmt.Sprintf("%s, partition %d, offset %d", source, partition, offset)
+}

@@ -1,0 +1,61 @@
+// Package token is the form that a token has in the lake.
+package token
+
+import "encoding/binary"
+
+// Token is one AES block. The zero Token stands for Removed.
+type Token [16]byte
+
+// Removed is written in place of a token of an erased person.
+const Removed = "removed"
+
+// Length is the number of characters in a token.
+const Length = 26
+
+const alphabet = "abcdefghijklmnopqrstuvwxyz234567"
+
+// Append writes the token as unpadded lower-case base32 (RFC 4648). It runs
+// for every distinct value of a file, where encoding/base32 is too slow.
+func (t *Token) Append(dst []byte) []byte {
+	if *t == (Token{}) {
+		return append(dst, Removed...)
+	}
+	var out [Length]byte
+	hi, lo := binary.BigEndian.Uint64(t[:8]), binary.BigEndian.Uint64(t[8:])
+	rest := hi<<60 | lo>>4
+	for i := range 12 {
+		out[i] = alphabet[hi>>(59-5*i)&31]
+		out[12+i] = alphabet[rest>>(59-5*i)&31]
+	}
+	out[24], out[25] = alphabet[lo>>3&31], alphabet[lo&7<<2]
+	return append(dst, out[:]...)
+}
+
+func (t Token) String() string { return string(t.Append(nil)) }
+
+// Parse reads a token. Every token has exactly one spelling.
+func Parse[T string | []byte](text T) (t Token, ok bool) {
+	if len(text) != Length {
+		return t, false
+	}
+	var hi, lo uint64
+	for i := range Length {
+		v := uint64(text[i] - 'a')
+		if text[i]-'2' < 6 {
+			v = uint64(text[i]-'2') + 26
+		} else if v >= 26 {
+			return t, false
+		}
+		bits := 5
+		if i == Length-1 {
+			if v&3 != 0 {
+				return t, false
+			}
+			bits, v = 3, v>>2
+		}
+		hi, lo = hi<<bits|lo>>(64-bits), lo<<bits|v
+	}
+	binary.BigEndian.PutUint64(t[:8], hi)
+	binary.BigEndian.PutUint64(t[8:], lo)
+	return t, t != Token{}
+}
