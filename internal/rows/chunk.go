@@ -1,0 +1,168 @@
+package rows
+
+import "github.com/tokenlake/tokenlake/internal/token"
+
+// Record is one undecoded record and its place in its source.
+type Record struct {
+	Data      []byte // nil when the record was too large even to keep
+	Partition int32  // -1 outside Kafka
+	Offset    int64  // the Kafka offset, or the line of a file
+	Arrived   int64  // microseconds since 1970
+}
+
+// Chunk is a run of records in columns. It refers to nothing in the records
+// that it was decoded from.
+type Chunk struct {
+	Rows    []Row
+	Refs    []Ref
+	Values  []Value
+	Tokens  []token.Token // one per Value, set by the tokenizer; zero is "removed"
+	Rejects []Reject
+	Unknown map[string]int // unlisted fields, by name
+
+	// Skip is the number of leading rows that are in the lake already.
+	Skip int
+
+	columns []cells
+	text    []byte // of the Values
+	keys    []byte // of the Refs
+}
+
+// Row is an accepted record.
+type Row struct {
+	Time      int64 // event time, in microseconds since 1970
+	Offset    int64
+	Partition int32
+}
+
+// Ref is an identifier in a row: a subject's id, or a value that links.
+type Ref struct {
+	Row    int32
+	Parent int32 // of a link: the subject's Ref. It is -1 for a subject.
+	Value  int32 // of a link: its Value
+	end    uint32
+	Space  uint16
+}
+
+// Value is a personal value in a row.
+type Value struct {
+	Ref   int32 // its owner
+	end   uint32
+	Field uint16
+}
+
+// Reject is a record that could not be accepted.
+type Reject struct {
+	Record
+	Index       int    // among the records given to Decode
+	Reason      string // never quotes the record
+	Identifiers []Identifier
+}
+
+// Identifier is a standardized id that a rejected record seems to hold. It
+// lets an erasure find the record.
+type Identifier struct {
+	Space Space
+	ID    []byte
+}
+
+// Key returns the standardized id of Refs[i].
+func (c *Chunk) Key(i int) []byte {
+	if i == 0 {
+		return c.keys[:c.Refs[0].end]
+	}
+	return c.keys[c.Refs[i-1].end:c.Refs[i].end]
+}
+
+// Text returns Values[i] as it was written.
+func (c *Chunk) Text(i int) []byte {
+	if i == 0 {
+		return c.text[:c.Values[0].end]
+	}
+	return c.text[c.Values[i-1].end:c.Values[i].end]
+}
+
+// Size estimates the bytes that the chunk holds once it has its tokens.
+func (c *Chunk) Size() int {
+	n := cap(c.Rows)*24 + cap(c.Refs)*20 + cap(c.Values)*12 + len(c.Values)*16 + cap(c.text) + cap(c.keys)
+	for i := range c.columns {
+		s := &c.columns[i]
+		n += 200 + cap(s.def) + cap(s.rep) + cap(s.bytes) + 4*(cap(s.starts)+cap(s.small)) + 8*(cap(s.words)+cap(s.high))
+	}
+	for _, r := range c.Rejects {
+		n += 200 + 2*len(r.Data) + 150*len(r.Identifiers)
+	}
+	return n
+}
+
+// cells is one column of a chunk. Every entry, null or not, has a place in
+// the slices that its type uses.
+type cells struct {
+	def    []uint8
+	rep    []uint8 // in a list
+	starts []int32 // in a list: each row's first entry
+
+	words []uint64 // numbers, truth values and times
+	high  []int64  // the upper halves of decimals
+	small []uint32 // for a token its Value; for text its end in bytes
+	bytes []byte
+}
+
+func (s *cells) text(i int) []byte {
+	if i == 0 {
+		return s.bytes[:s.small[0]]
+	}
+	return s.bytes[s.small[i-1]:s.small[i]]
+}
+
+// entries returns the range of entries of the rows from, …, to-1.
+func (s *cells) entries(c *Column, from, to int) (int, int) {
+	switch {
+	case !c.repeated:
+		return from, to
+	case to == len(s.starts):
+		return int(s.starts[from]), len(s.def)
+	}
+	return int(s.starts[from]), int(s.starts[to])
+}
+
+// truncate drops what a rejected record added after the given number of rows.
+func (s *cells) truncate(c *Column, rows int) {
+	n := rows
+	if c.repeated {
+		if n = len(s.def); rows < len(s.starts) {
+			n = int(s.starts[rows])
+		}
+	}
+	s.def, s.rep, s.starts = upTo(s.def, n), upTo(s.rep, n), upTo(s.starts, rows)
+	s.words, s.high, s.small = upTo(s.words, n), upTo(s.high, n), upTo(s.small, n)
+	if len(s.small) == 0 {
+		s.bytes = s.bytes[:0]
+	} else if !c.Token {
+		s.bytes = s.bytes[:s.small[n-1]]
+	}
+}
+
+func upTo[T any](s []T, n int) []T { return s[:min(n, len(s))] }
+
+// exact copies a slice without spare capacity, and empties the original for
+// use again.
+func exact[T any](s *[]T) []T {
+	out := append([]T(nil), *s...)
+	*s = (*s)[:0]
+	return out
+}
+
+// take moves the content of a decoder's working chunk into a chunk of its own.
+func (c *Chunk) take() *Chunk {
+	out := &Chunk{
+		Rows: exact(&c.Rows), Refs: exact(&c.Refs), Values: exact(&c.Values), text: exact(&c.text), keys: exact(&c.keys),
+		Rejects: c.Rejects, Unknown: c.Unknown, columns: make([]cells, len(c.columns)),
+	}
+	c.Rejects, c.Unknown = nil, nil
+	for i := range c.columns {
+		s := &c.columns[i]
+		out.columns[i] = cells{exact(&s.def), exact(&s.rep), exact(&s.starts), exact(&s.words), exact(&s.high), exact(&s.small), exact(&s.bytes)}
+	}
+	return out
+}

@@ -1,0 +1,228 @@
+package rows
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/tokenlake/tokenlake/internal/csvtext"
+)
+
+var errEncoding = errors.New("not UTF-8; for a file, set the dataset's encoding, such as windows-1252")
+
+// Decoder turns records into chunks. One goroutine uses it at a time.
+type Decoder struct {
+	layout *Layout
+	parser
+	chunk  Chunk
+	owners []int32 // per subject: its Ref in the part of the record being read, or -1
+	time   int64   // of the record being read
+	buffer []byte
+	cells  [][]byte
+}
+
+// NewDecoder returns a Decoder for the layout's dataset.
+func (l *Layout) NewDecoder() *Decoder {
+	return &Decoder{
+		layout: l, parser: parser{maxDepth: l.limits.Depth},
+		chunk: Chunk{columns: make([]cells, len(l.Columns))}, owners: make([]int32, len(l.Dataset.Subjects)),
+	}
+}
+
+// Decode reads JSON records, or CSV records if they come with a header line.
+func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
+	parse := func(data []byte) error { return d.parseJSON(d.layout.root, data) }
+	if header != nil {
+		parse = d.csvParser(header)
+	}
+	c := &d.chunk
+	for i := range records {
+		r := &records[i]
+		rows, refs, values, text, keys := len(c.Rows), len(c.Refs), len(c.Values), len(c.text), len(c.keys)
+		err := parse(r.Data)
+		parsed := err == nil
+		switch {
+		case r.Data == nil:
+			err = errors.New("larger than 16 MiB, too large to keep; only the source has it")
+		case len(r.Data) > int(d.layout.limits.RecordSize):
+			err = fmt.Errorf("%d bytes, over the limit of %d (limits.record_size)", len(r.Data), d.layout.limits.RecordSize)
+		case parsed:
+			err = d.accept(r)
+		}
+		if err == nil {
+			continue
+		}
+		c.Refs, c.Values, c.text, c.keys = c.Refs[:refs], c.Values[:values], c.text[:text], c.keys[:keys]
+		for j, column := range d.layout.Columns {
+			c.columns[j].truncate(column, rows)
+		}
+		reject := Reject{Record: *r, Index: i, Reason: err.Error(), Identifiers: d.identifiers(r.Data, parsed)}
+		reject.Data = bytes.Clone(r.Data)
+		c.Rejects = append(c.Rejects, reject)
+	}
+	d.data = nil
+	return c.take()
+}
+
+const maxUnknownNames = 100
+
+func (d *Decoder) accept(r *Record) error {
+	if len(d.unknown) > 0 && d.layout.Dataset.UnknownFields == "reject" {
+		return fmt.Errorf("field %s: not in the configuration (unknown_fields: reject)", d.unknown[0])
+	}
+	c := &d.chunk
+	d.time = r.Arrived
+	if n := d.layout.time; n != nil {
+		var err error
+		if d.time, err = d.eventTime(n); err != nil {
+			return fmt.Errorf("field %s: %w", n.path, err)
+		}
+	}
+	if err := d.shred(d.layout.root, 0, 0, 0); err != nil {
+		return err
+	}
+	c.Rows = append(c.Rows, Row{d.time, r.Offset, r.Partition})
+	for _, name := range d.unknown {
+		if c.Unknown == nil {
+			c.Unknown = map[string]int{}
+		}
+		CountUnknown(c.Unknown, name, 1)
+	}
+	return nil
+}
+
+// CountUnknown adds to the count of an unlisted field, keeping the map small.
+func CountUnknown(counts map[string]int, name string, n int) {
+	if len(counts) >= maxUnknownNames && counts[name] == 0 {
+		name = "(others)"
+	}
+	counts[name] += n
+}
+
+// unknownName names an unlisted field. An object may be keyed by emails or
+// ids, so only what looks like a field's name is shown.
+func unknownName(parent string, name []byte) string {
+	digits := 0
+	odd := bytes.ContainsFunc(name, func(r rune) bool {
+		if unicode.IsDigit(r) {
+			digits++
+			return false
+		}
+		return !unicode.IsLetter(r) && !strings.ContainsRune("_- $", r)
+	})
+	if odd || digits > 2 || digits == len(name) || len(name) > 64 {
+		name = []byte("(a name that may be personal)")
+	}
+	if parent == "" {
+		return string(name)
+	}
+	return parent + "." + string(name)
+}
+
+// csvParser returns a function that puts a record's cells into slots.
+func (d *Decoder) csvParser(line []byte) func([]byte) error {
+	paths := d.layout.Paths()
+	header, headerErr := csvtext.ReadHeader(line, paths)
+	template, slotOf := []slot{{}}, map[string]int{}
+	var build func(n *node, at int)
+	build = func(n *node, at int) {
+		if slotOf[n.path] = at; n.shape == object {
+			first := len(template)
+			template[at] = slot{kind: members, first: int32(first)}
+			template = append(template, make([]slot, len(n.children))...)
+			for i, c := range n.children {
+				build(c, first+i)
+			}
+		}
+	}
+	build(d.layout.root, 0)
+	into, unlisted := make([]int, len(header.Names)), make([]string, len(header.Names))
+	for i, name := range header.Names {
+		if field := slices.Index(header.Columns, i); field >= 0 {
+			into[i] = slotOf[paths[field]]
+		} else {
+			unlisted[i] = unknownName("", []byte(name))
+		}
+	}
+	return func(data []byte) (err error) {
+		d.slots, d.unknown = append(d.slots[:0], template...), d.unknown[:0]
+		if headerErr != nil {
+			return headerErr
+		}
+		if !utf8.Valid(data) {
+			return errEncoding
+		}
+		if d.cells, err = header.Cells(d.cells, data); err != nil {
+			return err
+		}
+		for i, cell := range d.cells {
+			switch {
+			case len(cell) == 0:
+			case into[i] == 0:
+				d.unknown = append(d.unknown, unlisted[i])
+			default:
+				d.slots[into[i]] = slot{kind: textual, text: cell}
+			}
+		}
+		return nil
+	}
+}
+
+// Short words, such as 42, are too likely to be something other than an id.
+const minWord, maxWords = 5, 100
+
+// identifiers finds the ids in a rejected record. Where parsing did not reach
+// them, any longer word may be one.
+func (d *Decoder) identifiers(data []byte, parsed bool) []Identifier {
+	var found []Identifier
+	subjects := map[int]bool{}
+	add := func(space int, text []byte) {
+		s := d.layout.Spaces[space]
+		found = append(found, Identifier{s, s.standardize(nil, text)})
+	}
+	var walk func(n *node, s *slot)
+	walk = func(n *node, s *slot) {
+		switch {
+		case n.shape == object && s.kind == members:
+			for i, c := range n.children {
+				walk(c, &d.slots[int(s.first)+i])
+			}
+		case n.shape == list && s.kind == elements:
+			for at := s.first; at != 0; at = d.slots[at].next {
+				walk(n.children[0], &d.slots[at])
+			}
+		case n.field != nil && (s.kind == textual || s.kind == literal):
+			if text := d.personalText(s); len(text) > 0 {
+				if n.field.isID {
+					subjects[n.field.subject] = true
+					add(int(n.field.space), text)
+				}
+				if n.field.linkSpace >= 0 {
+					add(n.field.linkSpace, text)
+				}
+			}
+		}
+	}
+	walk(d.layout.root, &d.slots[0])
+	if len(subjects) == len(d.owners) || parsed && len(subjects) > 0 {
+		return found
+	}
+	seen := map[string]bool{}
+	for word := range bytes.FieldsFuncSeq(data, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("@.+-_", r)
+	}) {
+		if word = bytes.Trim(word, "."); len(word) >= minWord && len(word) < 256 && !seen[string(word)] {
+			for space := range d.layout.Spaces {
+				add(space, word)
+			}
+			if seen[string(word)] = true; len(seen) == maxWords {
+				break
+			}
+		}
+	}
+	return found
+}

@@ -1,0 +1,256 @@
+// Package rows decodes records straight into columns, by a dataset's
+// configuration. It decides which records are rejected. It knows nothing of
+// the store: personal values leave it as text for the tokenizer.
+//
+// Nesting is held as Parquet holds it, in definition and repetition levels.
+package rows
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/tokenlake/tokenlake/internal/scalar"
+	"github.com/tokenlake/tokenlake/schemas"
+	"github.com/tokenlake/tokenlake/transforms"
+)
+
+// Layout is a dataset compiled for decoding. It does not change once made.
+type Layout struct {
+	Dataset *schemas.Dataset
+	Schema  *arrow.Schema
+	Columns []*Column // the schema's leaves in order, without _partition and _offset
+	Fields  []*Field  // the tokenized fields
+	Spaces  []Space   // the kinds of identifier that records carry
+
+	root         *node
+	time         *node
+	limits       schemas.Limits
+	placeholders map[string]bool
+}
+
+// Space is a kind of identifier.
+type Space struct {
+	Area, IDType string
+	standardize  transforms.Standardizer
+}
+
+// Field is a tokenized field.
+type Field struct {
+	*schemas.Field
+	Standardize transforms.Standardizer
+
+	index     uint16 // in Layout.Fields
+	subject   int    // in Dataset.Subjects
+	isID      bool
+	space     uint16 // of the subject
+	linkSpace int    // -1 without links
+}
+
+// Column is one leaf of the schema.
+type Column struct {
+	Path   string
+	Type   schemas.Type // in the lake
+	Token  bool
+	Source *Column         // of a derived column
+	Derive *schemas.Derive // likewise
+
+	index    int
+	maxDef   uint8
+	slotDef  uint8 // the least level at which an entry has a place in an Arrow array
+	repeated bool
+	derive   transforms.Deriver
+}
+
+type shape uint8
+
+const (
+	leaf shape = iota
+	object
+	list
+)
+
+// node is a place in a record.
+type node struct {
+	shape    shape
+	name     string
+	path     string
+	quoted   []byte // the name as a JSON key
+	parent   *node
+	index    int              // among the parent's children
+	children []*node          // of an object, or the one element of a list
+	byName   map[string]*node // the children that are read from records
+	columns  []*Column        // all that this node's value decides
+	rep      uint8            // of a list: the level of its later elements
+	subjects []*node          // ids whose scope is this node: the root or a list element
+
+	config   *schemas.Field // the rest is for leaves
+	field    *Field
+	calendar scalar.Calendar
+}
+
+// Values that stand for "not given" in many systems. They never link.
+var placeholders = strings.Fields(`- -- . ? 0 -1 n/a na nil none null undefined unknown anonymous guest test
+	missing empty removed withheld redacted deleted tbd xxx 0.0.0.0 127.0.0.1 :: ::1
+	00000000-0000-0000-0000-000000000000 000-00-0000 123456789 1234567890
+	test@test.com test@example.com noreply@example.com no-reply@example.com unknown@example.com
+	none@example.com noemail@example.com no@email.com noemail@noemail.com none@none.com na@na.com`)
+
+// NewLayout compiles one of the configuration's datasets.
+func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
+	l := &Layout{Dataset: d, root: &node{shape: object}, limits: c.Limits, placeholders: map[string]bool{}}
+	leaves := map[string]*node{}
+	for _, f := range d.Fields {
+		n := l.root.add(f.Name, true)
+		n.config, n.calendar = f, scalar.CalendarOf(d, f)
+		source := &Column{Path: f.Name, Type: f.Type}
+		n.columns = []*Column{source}
+		if f.Personal != "" {
+			source.Type, source.Token = schemas.Type{Kind: schemas.String}, true
+			n.field = l.addField(f)
+		}
+		for _, derive := range f.Derive {
+			column := &Column{Path: f.Sibling(derive.Name), Type: schemas.Type{Kind: schemas.String},
+				Source: source, Derive: derive, derive: transforms.ForDerived(d, f, derive)}
+			l.root.add(column.Path, false).columns = []*Column{column}
+			n.columns = append(n.columns, column)
+		}
+		leaves[f.Name] = n
+	}
+	l.time = leaves[d.Time]
+	for _, s := range d.Subjects {
+		scope := leaves[s.Field]
+		for scope.parent != nil && scope.parent.shape != list {
+			scope = scope.parent
+		}
+		scope.subjects = append(scope.subjects, leaves[s.Field])
+	}
+	for _, p := range slices.Concat(placeholders, c.Links.Placeholders) {
+		l.placeholders[strings.ToLower(p)] = true
+		for _, s := range l.Spaces {
+			l.placeholders[strings.ToLower(string(s.standardize(nil, []byte(p))))] = true
+		}
+	}
+
+	fields := l.compile(l.root, 0, 0, 0).(*arrow.StructType).Fields()
+	if d.Source.Topic != "" {
+		fields = append(fields,
+			arrow.Field{Name: "_partition", Type: arrow.PrimitiveTypes.Int32, Nullable: true},
+			arrow.Field{Name: "_offset", Type: arrow.PrimitiveTypes.Int64, Nullable: true})
+	}
+	l.Schema = arrow.NewSchema(fields, nil)
+	return l
+}
+
+// Paths lists the fields that are read from records.
+func (l *Layout) Paths() []string {
+	paths := make([]string, len(l.Dataset.Fields))
+	for i, f := range l.Dataset.Fields {
+		paths[i] = f.Name
+	}
+	return paths
+}
+
+func (l *Layout) addField(f *schemas.Field) *Field {
+	s := l.Dataset.Subject(f.Of)
+	field := &Field{
+		Field: f, Standardize: transforms.ForField(l.Dataset, f), index: uint16(len(l.Fields)),
+		subject: slices.Index(l.Dataset.Subjects, s), isID: s.Field == f.Name,
+		space: uint16(l.space(s.Area, s.IDType)), linkSpace: -1,
+	}
+	if f.Links != "" {
+		field.linkSpace = l.space(s.Area, f.Links)
+	}
+	l.Fields = append(l.Fields, field)
+	return field
+}
+
+func (l *Layout) space(area, idType string) int {
+	i := slices.IndexFunc(l.Spaces, func(s Space) bool { return s.Area == area && s.IDType == idType })
+	if i < 0 {
+		i = len(l.Spaces)
+		l.Spaces = append(l.Spaces, Space{area, idType, transforms.ForID(idType, l.Dataset.PhoneRegion)})
+	}
+	return i
+}
+
+// add returns the leaf at a path, making the nodes on the way. A derived
+// column has a node for its place in the schema, but no key reads into it.
+func (n *node) add(path string, read bool) *node {
+	for step := range strings.SplitSeq(path, ".") {
+		name := strings.TrimRight(step, "[]")
+		n.shape = object
+		i := slices.IndexFunc(n.children, func(c *node) bool { return c.name == name })
+		if i < 0 {
+			i = len(n.children)
+			child := &node{name: name, path: strings.TrimPrefix(n.path+"."+name, "."), parent: n, index: i}
+			n.children = append(n.children, child)
+			if read {
+				if n.byName == nil {
+					n.byName = map[string]*node{}
+				}
+				n.byName[name] = child
+				if quoted := strconv.Quote(name); len(quoted) == len(name)+2 {
+					child.quoted = []byte(quoted)
+				}
+			}
+		}
+		n = n.children[i]
+		for range strings.Count(step, "[]") {
+			if n.shape = list; len(n.children) == 0 {
+				n.children = []*node{{path: n.path + "[]", parent: n}}
+			}
+			n = n.children[0]
+		}
+	}
+	return n
+}
+
+// compile numbers the columns under n, gives them their levels and returns
+// n's type. It then drops the derived columns' nodes, whose work is done.
+func (l *Layout) compile(n *node, def, slotDef, rep uint8) arrow.DataType {
+	switch n.shape {
+	case list:
+		n.rep = rep + 1
+		element := l.compile(n.children[0], def+2, def+1, n.rep)
+		n.columns = n.children[0].columns
+		return arrow.ListOfField(arrow.Field{Name: "element", Type: element, Nullable: true})
+	case object:
+		var fields []arrow.Field
+		for _, c := range n.children {
+			fields = append(fields, arrow.Field{Name: c.name, Type: l.compile(c, def+1, slotDef, rep), Nullable: true})
+		}
+		n.children = slices.DeleteFunc(n.children, func(c *node) bool { return n.byName[c.name] == nil })
+		for i, c := range n.children {
+			c.index = i
+			n.columns = append(n.columns, c.columns...)
+		}
+		return arrow.StructOf(fields...)
+	}
+	c := n.columns[0]
+	c.index, c.maxDef, c.slotDef, c.repeated = len(l.Columns), def, slotDef, rep > 0
+	l.Columns = append(l.Columns, c)
+	return arrowType(c.Type)
+}
+
+func arrowType(t schemas.Type) arrow.DataType {
+	switch t.Kind {
+	case schemas.Int:
+		return arrow.PrimitiveTypes.Int64
+	case schemas.Float:
+		return arrow.PrimitiveTypes.Float64
+	case schemas.Bool:
+		return arrow.FixedWidthTypes.Boolean
+	case schemas.Decimal:
+		return &arrow.Decimal128Type{Precision: int32(t.Precision), Scale: int32(t.Scale)}
+	case schemas.Date:
+		return arrow.FixedWidthTypes.Date32
+	case schemas.Timestamp:
+		return &arrow.TimestampType{Unit: arrow.Microsecond, TimeZone: "UTC"}
+	case schemas.Bytes:
+		return arrow.BinaryTypes.Binary
+	}
+	return arrow.BinaryTypes.String
+}

@@ -1,0 +1,265 @@
+package rows
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/tokenlake/tokenlake/internal/scalar"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+var absentSlot slot
+
+// find returns the slot of a node that lies under scope with no list between.
+func (d *Decoder) find(n, scope *node, at int32) *slot {
+	if n == scope {
+		return &d.slots[at]
+	}
+	if parent := d.find(n.parent, scope, at); parent.kind == members {
+		return &d.slots[int(parent.first)+n.index]
+	}
+	return &absentSlot
+}
+
+func (d *Decoder) isMissing(s *slot) bool {
+	if s.kind != textual {
+		return s.kind <= null
+	}
+	for _, spelling := range d.layout.Dataset.Nulls {
+		if string(scalar.Trim(s.text)) == spelling {
+			return true
+		}
+	}
+	return false
+}
+
+func (d *Decoder) eventTime(n *node) (int64, error) {
+	s := d.find(n, d.layout.root, 0)
+	text := scalar.Trim(s.text)
+	switch {
+	case s.kind >= members:
+		return 0, errors.New("an object or list where the event time belongs")
+	case d.isMissing(s) || len(text) == 0:
+		return 0, errors.New("the event time is missing")
+	case n.config.Type.Kind == schemas.Date:
+		day, err := n.calendar.Date(text)
+		return day * scalar.MicrosPerDay, err
+	}
+	return n.calendar.Timestamp(text)
+}
+
+// personalText returns a personal value, or nothing if it is missing. The
+// JSON number 42.0 becomes 42, as tools that know only floats write ids so.
+func (d *Decoder) personalText(s *slot) []byte {
+	if d.isMissing(s) || len(scalar.Trim(s.text)) == 0 {
+		return nil
+	}
+	if s.kind == literal && bytes.ContainsAny(s.text, ".eE") {
+		if plain, ok := scalar.AppendNumber(nil, s.text); ok && bytes.IndexByte(plain, '.') < 0 {
+			return plain
+		}
+	}
+	return s.text
+}
+
+// shred appends the value in a slot to the columns under its node. def is the
+// definition level that the value has if it is null.
+func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
+	c := &d.chunk
+	for _, id := range n.subjects {
+		d.owners[id.field.subject] = -1
+		if text := d.personalText(d.find(id, n, at)); len(text) > 0 {
+			d.owners[id.field.subject] = int32(len(c.Refs))
+			c.keys = d.layout.Spaces[id.field.space].standardize(c.keys, text)
+			c.Refs = append(c.Refs, Ref{Row: int32(len(c.Rows)), Parent: -1, end: uint32(len(c.keys)), Space: id.field.space})
+		}
+	}
+	s := &d.slots[at]
+	switch {
+	case d.isMissing(s):
+		d.nulls(n.columns, def, rep)
+	case n.shape == leaf && s.kind < members:
+		if err := d.leaf(n, s, def, rep); err != nil {
+			return fmt.Errorf("field %s: %w", n.path, err)
+		}
+	case n.shape == object && s.kind == members:
+		if n.parent != nil {
+			def++
+		}
+		for i, child := range n.children {
+			if err := d.shred(child, s.first+int32(i), def, rep); err != nil {
+				return err
+			}
+		}
+	case n.shape == list && s.kind == elements:
+		if s.first == 0 {
+			d.nulls(n.columns, def+1, rep)
+		}
+		for at := s.first; at != 0; at, rep = d.slots[at].next, n.rep {
+			if err := d.shred(n.children[0], at, def+2, rep); err != nil {
+				return err
+			}
+		}
+	default:
+		found := map[slotKind]string{textual: "a single value", literal: "a single value", members: "an object", elements: "a list"}
+		return fmt.Errorf("field %s: %s where %s belongs", n.path, found[s.kind], [...]string{"a single value", "an object", "a list"}[n.shape])
+	}
+	return nil
+}
+
+// entry starts an entry in a column. The caller appends its value.
+func (d *Decoder) entry(c *Column, def, rep uint8) *cells {
+	s := &d.chunk.columns[c.index]
+	if c.repeated {
+		if rep == 0 {
+			s.starts = append(s.starts, int32(len(s.def)))
+		}
+		s.rep = append(s.rep, rep)
+	}
+	s.def = append(s.def, def)
+	return s
+}
+
+func (d *Decoder) nulls(columns []*Column, def, rep uint8) {
+	for _, c := range columns {
+		s := d.entry(c, def, rep)
+		switch c.Type.Kind {
+		case schemas.String, schemas.Bytes:
+			s.small = append(s.small, uint32(len(s.bytes)))
+		case schemas.Decimal:
+			s.words, s.high = append(s.words, 0), append(s.high, 0)
+		default:
+			s.words = append(s.words, 0)
+		}
+	}
+}
+
+func (d *Decoder) leaf(n *node, s *slot, def, rep uint8) (err error) {
+	text := s.text
+	if n.field != nil {
+		text = d.personalText(s)
+	} else if n.config.Type.Kind != schemas.String {
+		text = scalar.Trim(text)
+	}
+	switch {
+	case len(text) == 0 && (n.field != nil || n.config.Type.Kind != schemas.String):
+		d.nulls(n.columns, def, rep)
+		return nil
+	case n.field != nil:
+		err = d.personal(n.field, d.entry(n.columns[0], def+1, rep), text)
+	default:
+		err = d.plain(n, d.entry(n.columns[0], def+1, rep), text, s.kind == textual)
+	}
+	for _, c := range n.columns[1:] {
+		column := &d.chunk.columns[c.index]
+		level := def
+		if out, ok := c.derive(column.bytes, text, d.time); ok {
+			column.bytes, level = out, def+1
+		}
+		d.entry(c, level, rep).small = append(column.small, uint32(len(column.bytes)))
+	}
+	return err
+}
+
+func (d *Decoder) personal(f *Field, column *cells, text []byte) error {
+	c, owner := &d.chunk, d.owners[f.subject]
+	if owner < 0 {
+		return fmt.Errorf("a personal value, but its subject's id (%s) is missing", d.layout.Dataset.Subjects[f.subject].Field)
+	}
+	value := len(c.Values)
+	column.small = append(column.small, uint32(value))
+	c.text = append(c.text, text...)
+	c.Values = append(c.Values, Value{Ref: owner, end: uint32(len(c.text)), Field: f.index})
+	if f.linkSpace >= 0 {
+		keys := d.layout.Spaces[f.linkSpace].standardize(c.keys, text)
+		if !d.isPlaceholder(keys[len(c.keys):]) {
+			c.keys = keys
+			c.Refs = append(c.Refs, Ref{int32(len(c.Rows)), owner, int32(value), uint32(len(keys)), uint16(f.linkSpace)})
+		}
+	}
+	return nil
+}
+
+// isPlaceholder also takes a long run of one digit, such as 000-000-0000.
+func (d *Decoder) isPlaceholder(id []byte) bool {
+	d.buffer = d.buffer[:0]
+	digits, same := 0, true
+	var digit byte
+	for _, c := range id {
+		switch {
+		case c-'0' <= 9:
+			same = same && (digits == 0 || c == digit)
+			digit, digits = c, digits+1
+		case c >= 'A':
+			same = false
+			if c <= 'Z' {
+				c += 'a' - 'A'
+			}
+		}
+		d.buffer = append(d.buffer, c)
+	}
+	return same && (digit == '0' || digits >= 9) || d.layout.placeholders[string(d.buffer)]
+}
+
+func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err error) {
+	t, ok := n.config.Type, true
+	numeric := t.Kind == schemas.Int || t.Kind == schemas.Float || t.Kind == schemas.Decimal
+	if numeric && quoted && d.layout.Dataset.DecimalComma {
+		if d.buffer, ok = scalar.AppendPointed(d.buffer[:0], text); !ok {
+			return fmt.Errorf("not a %s with a decimal comma (decimal_comma is set)", t)
+		}
+		text = d.buffer
+	}
+	var word int64
+	switch t.Kind {
+	case schemas.String:
+		column.bytes = append(column.bytes, text...)
+		column.small = append(column.small, uint32(len(column.bytes)))
+		return nil
+	case schemas.Bytes:
+		if column.bytes, ok = scalar.AppendBytes(column.bytes, text); !ok {
+			return errors.New("not bytes in base64")
+		}
+		column.small = append(column.small, uint32(len(column.bytes)))
+		return nil
+	case schemas.Int:
+		word, ok = scalar.Int(text)
+	case schemas.Float:
+		var f float64
+		f, ok = scalar.Float(text)
+		word = int64(math.Float64bits(f))
+	case schemas.Decimal:
+		var high int64
+		var low uint64
+		high, low, ok = scalar.Decimal(text, t.Precision, t.Scale)
+		word, column.high = int64(low), append(column.high, high)
+	case schemas.Bool:
+		var b bool
+		if b, ok = scalar.Bool(text); b {
+			word = 1
+		}
+	case schemas.Date:
+		word, err = n.calendar.Date(text)
+	case schemas.Timestamp:
+		if word = d.time; n != d.layout.time {
+			word, err = n.calendar.Timestamp(text)
+		}
+	}
+	column.words = append(column.words, uint64(word))
+	switch {
+	case ok:
+		return err
+	case numeric && bytes.IndexByte(text, ',') >= 0:
+		return fmt.Errorf("not %s; for numbers such as 12,50 set decimal_comma", withArticle(t))
+	}
+	return fmt.Errorf("not %s", withArticle(t))
+}
+
+func withArticle(t schemas.Type) string {
+	if t.Kind == schemas.Int {
+		return "an int"
+	}
+	return "a " + t.String()
+}

@@ -1,0 +1,115 @@
+package mapping
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/transforms"
+)
+
+// Name is how a user names a person. Area may be empty where only one area
+// has the id type.
+type Name struct {
+	Area   string `json:"area,omitempty"`
+	IDType string `json:"id_type"`
+	ID     string `json:"id"`
+}
+
+// ParseName reads ID_TYPE=ID. Its errors, like all about names, leave the id out.
+func ParseName(text, area string) (Name, error) {
+	idType, id, ok := strings.Cut(text, "=")
+	if !ok || strings.Contains(idType, "@") {
+		return Name{}, fault.Usage("write a person as ID_TYPE=ID, such as customer_id=42")
+	}
+	return Name{area, strings.TrimSpace(idType), id}, nil
+}
+
+// Identifier is a standardized id, as the store finds it.
+type Identifier struct {
+	store.Space
+	Blind keys.Blind
+}
+
+// Directory finds the identifiers and people that names stand for, within one
+// transaction.
+type Directory struct {
+	tx     *store.Tx
+	spaces []store.Space
+	nodes  map[keys.Blind]*node
+}
+
+// NewDirectory knows the id types of the configuration, and those of datasets
+// that have since left it.
+func NewDirectory(tx *store.Tx) *Directory {
+	d := &Directory{tx: tx, spaces: slices.Clone(tx.Spaces()), nodes: map[keys.Blind]*node{}}
+	for _, area := range tx.Store.Config.Areas {
+		for _, idType := range tx.Store.Config.IDTypes(area.Name) {
+			if s := (store.Space{Area: area.Name, IDType: idType}); !slices.Contains(d.spaces, s) {
+				d.spaces = append(d.spaces, s)
+			}
+		}
+	}
+	return d
+}
+
+// Areas lists the areas that have an id type.
+func (d *Directory) Areas(idType string) (areas []string) {
+	for _, s := range d.spaces {
+		if s.IDType == idType {
+			areas = append(areas, s.Area)
+		}
+	}
+	return areas
+}
+
+// Resolve standardizes a name.
+func (d *Directory) Resolve(n Name) (Identifier, error) {
+	switch areas := d.Areas(n.IDType); {
+	case len(areas) == 0:
+		var types []string
+		for _, s := range d.spaces {
+			types = append(types, s.IDType)
+		}
+		return Identifier{}, fault.Usage("%s", spelling.Unknown("id type", n.IDType, slices.Compact(slices.Sorted(slices.Values(types)))))
+	case n.Area == "" && len(areas) > 1:
+		return Identifier{}, fault.Usage("%s is an id type in the areas %s; choose one with --area", n.IDType, strings.Join(areas, " and "))
+	case n.Area == "":
+		n.Area = areas[0]
+	case !slices.Contains(areas, n.Area):
+		return Identifier{}, fault.Usage("the area %s has no id type %s; it is in: %s", n.Area, n.IDType, strings.Join(areas, ", "))
+	}
+	id, err := d.standardize(n)
+	space := store.Space{Area: n.Area, IDType: n.IDType}
+	return d.identifier(space, id), err
+}
+
+func (d *Directory) identifier(s store.Space, id []byte) Identifier {
+	return Identifier{s, d.tx.Store.Keys.Area(s.Area).Blind(s.IDType, id)}
+}
+
+// standardize reads a phone number without a country code by the top-level
+// region, or else by the datasets' regions if they agree on it.
+func (d *Directory) standardize(n Name) ([]byte, error) {
+	c := d.tx.Store.Config
+	id := transforms.ForID(n.IDType, c.PhoneRegion)(nil, []byte(n.ID))
+	if len(id) == 0 {
+		return nil, fault.Usage("the id after %s= is empty", n.IDType)
+	}
+	if n.IDType != "phone" || id[0] == '+' {
+		return id, nil
+	}
+	for _, dataset := range c.Datasets {
+		if read := transforms.ForID(n.IDType, dataset.PhoneRegion)(nil, []byte(n.ID)); read[0] == '+' {
+			if id[0] == '+' && !bytes.Equal(id, read) {
+				return nil, fault.Usage("the datasets have several phone regions; write the phone number with its country code")
+			}
+			id = read
+		}
+	}
+	return id, nil
+}

@@ -1,0 +1,352 @@
+// Package mapping turns personal values into tokens and back, and knows which
+// identities make up a person.
+package mapping
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"hash/maphash"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/scalar"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+)
+
+// ErrStale means that someone in a batch was removed or readmitted after the
+// batch looked them up. The batch must be tokenized again.
+var ErrStale = errors.New("a person in the batch was removed meanwhile")
+
+// Tokenizer tokenizes the batches of one dataset, one at a time: Tokenize,
+// then Save inside the commit, then Done.
+type Tokenizer struct {
+	store  *store.Store
+	layout *rows.Layout
+	scope  string
+	spaces []store.Space
+	areas  []*keys.Area // by space
+	kinds  []int64      // by field
+	budget int
+
+	cache *cache
+	size  atomic.Int64 // of the cache; at times too high
+	named []*cached    // by the batch
+
+	ledgerSeq int64 // the cache reflects the ledger up to here
+	ownSeq    int64 // this Tokenizer's last commit
+	otherSeq  int64 // no commit but its own lies between this and ownSeq
+}
+
+// NewTokenizer returns a Tokenizer that keeps about budget bytes of what it
+// has seen from one batch to the next.
+func NewTokenizer(ctx context.Context, s *store.Store, layout *rows.Layout, budget int) (*Tokenizer, error) {
+	t := &Tokenizer{store: s, layout: layout, budget: budget, cache: &cache{seed: maphash.MakeSeed()}}
+	if layout.Dataset.TokenScope == "dataset" {
+		t.scope = layout.Dataset.Name
+	}
+	for _, space := range layout.Spaces {
+		t.spaces = append(t.spaces, store.Space{Area: space.Area, IDType: space.IDType})
+		t.areas = append(t.areas, s.Keys.Area(space.Area))
+	}
+	return t, s.Write(ctx, func(tx *store.Tx) error {
+		t.ledgerSeq = tx.LedgerSeq
+		for _, f := range layout.Fields {
+			t.kinds = append(t.kinds, tx.KindID(store.Kind{Dataset: layout.Dataset.Name, ValueType: f.Personal, DataType: string(f.Type.Kind)}))
+		}
+		return nil
+	})
+}
+
+// Tokenize sets the chunks' Tokens. It commits the identities that are new, so
+// that racing workers end with the same secrets, but stores no value.
+func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
+	t.cache.batch++
+	if err := t.store.Read(ctx, t.followLedger); err != nil {
+		return err
+	}
+	owners := make([][]*cached, len(chunks)) // by chunk and Ref; nil for one who stays removed
+	parallel.For(len(chunks), func(i int) { owners[i] = t.find(chunks[i]) })
+	t.named = t.cache.takeNamed()
+	if err := t.lookUp(ctx); err != nil {
+		return err
+	}
+	today := scalar.Day(time.Now().UnixMicro())
+	parallel.For(len(chunks), func(i int) { admit(chunks[i], owners[i], today) })
+	if err := t.create(ctx); err != nil {
+		return err
+	}
+	parallel.For(len(chunks), func(i int) { t.tokenize(chunks[i], owners[i]) })
+	return nil
+}
+
+// followLedger forgets those whom new ledger entries concern.
+func (t *Tokenizer) followLedger(tx *store.Tx) error {
+	changed, err := tx.ChangedSince(t.ledgerSeq)
+	if err != nil {
+		return err
+	}
+	if t.ledgerSeq = tx.LedgerSeq; t.cache.forget(changed) {
+		return ErrStale
+	}
+	return nil
+}
+
+func (t *Tokenizer) find(c *rows.Chunk) []*cached {
+	owners := make([]*cached, len(c.Refs))
+	var key []byte
+	for i, ref := range c.Refs {
+		key = append(binary.LittleEndian.AppendUint16(key[:0], ref.Space), 0)
+		if ref.Parent >= 0 {
+			key[2] = 1
+		}
+		key = append(key, c.Key(i)...)
+		owners[i] = t.cache.find(key)
+	}
+	return owners
+}
+
+// lookUp reads the identities and tombstones of identifiers new to the cache.
+func (t *Tokenizer) lookUp(ctx context.Context) error {
+	var fresh []*cached
+	for _, c := range t.named {
+		if c.identity.Space == nil {
+			fresh = append(fresh, c)
+		}
+	}
+	if len(fresh) == 0 {
+		return nil
+	}
+	t.size.Add(int64(len(fresh)) * cachedSize)
+	blinds := make([]keys.Blind, len(fresh))
+	parallel.For(len(fresh), func(i int) {
+		c := fresh[i]
+		blinds[i] = t.areas[c.space()].Blind(t.spaces[c.space()].IDType, c.id())
+		c.identity.Space, c.identity.Blind, c.horizon = &t.spaces[c.space()], blinds[i], store.NoHorizon
+	})
+	return t.store.Read(ctx, func(tx *store.Tx) error {
+		tombstones := tx.Tombstones(blinds)
+		for _, c := range fresh {
+			if tombstone, ok := tombstones[c.identity.Blind]; ok && c.isLink() {
+				c.horizon = tombstone.LinkHorizon
+			} else if ok {
+				c.horizon = tombstone.Horizon
+			}
+		}
+		t.adopt(tx, slices.DeleteFunc(fresh, (*cached).isLink))
+		return nil
+	})
+}
+
+// adopt fills in the identities that the store has.
+func (t *Tokenizer) adopt(tx *store.Tx, entries []*cached) {
+	if tx.LastNumber() == 0 {
+		return
+	}
+	blinds, byBlind := make([]keys.Blind, len(entries)), make(map[keys.Blind]*cached, len(entries))
+	for i, c := range entries {
+		blinds[i], byBlind[c.identity.Blind], c.absentAt = c.identity.Blind, c, tx.LastNumber()
+	}
+	for _, id := range tx.Identities(blinds) {
+		c := byBlind[id.Blind]
+		id.Space = c.identity.Space
+		c.identity, c.synced = *id, -1
+	}
+}
+
+// admit clears the owners who stay removed, and notes the others' activity.
+//
+// A new id that comes with an erased identifier is taken to be the erased
+// person. An identity known from before is somebody else, who loses only that
+// one value.
+func admit(chunk *rows.Chunk, owners []*cached, today int64) {
+	for i, ref := range chunk.Refs {
+		if chunk.Rows[ref.Row].Time >= owners[i].horizon {
+			continue
+		}
+		if owners[i] = nil; ref.Parent >= 0 && owners[ref.Parent] != nil && owners[ref.Parent].identity.Number == 0 {
+			owners[ref.Parent] = nil
+		}
+	}
+	for i, ref := range chunk.Refs {
+		if c := owners[i]; c != nil && ref.Parent < 0 {
+			c.mu.Lock()
+			c.day = max(c.day, min(scalar.Day(chunk.Rows[ref.Row].Time), today)) // a wrong future date must not put off retention
+			c.mu.Unlock()
+		}
+	}
+}
+
+func (t *Tokenizer) create(ctx context.Context) error {
+	var missing []*cached
+	for _, c := range t.named {
+		if c.day != noDay && c.identity.Number == 0 {
+			missing = append(missing, c)
+		}
+	}
+	if len(missing) == 0 {
+		return nil
+	}
+	return t.store.Write(ctx, func(tx *store.Tx) error {
+		if err := t.followLedger(tx); err != nil {
+			return err
+		}
+		t.adopt(tx, slices.DeleteFunc(slices.Clone(missing), func(c *cached) bool { return c.absentAt == tx.LastNumber() }))
+		var identities []*store.Identity
+		for _, c := range missing {
+			if c.identity.Number == 0 {
+				c.identity.LastActive, c.synced = c.day, tx.CommitSeq
+				identities = append(identities, &c.identity)
+			}
+		}
+		tx.Create(identities)
+		return nil
+	})
+}
+
+func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
+	if chunk.Tokens == nil {
+		chunk.Tokens = make([]token.Token, len(chunk.Values))
+	}
+	var locked *cached
+	var tagger *keys.Tagger // of the locked entry, made when first needed
+	var standard []byte
+	added, link := 0, 0
+	for i, v := range chunk.Values {
+		chunk.Tokens[i] = token.Token{}
+		c, field := owners[v.Ref], t.layout.Fields[v.Field]
+		for link < len(chunk.Refs) && (chunk.Refs[link].Parent < 0 || int(chunk.Refs[link].Value) < i) {
+			link++
+		}
+		links := link < len(chunk.Refs) && int(chunk.Refs[link].Value) == i
+		if c == nil || links && owners[link] == nil {
+			continue
+		}
+		if c.identity.Expired != nil {
+			if horizon, ok := c.identity.Expired[field.Personal]; ok && chunk.Rows[chunk.Refs[v.Ref].Row].Time < horizon {
+				continue
+			}
+		}
+		if c != locked {
+			if locked != nil {
+				locked.mu.Unlock()
+			}
+			c.mu.Lock()
+			locked, tagger = c, nil
+		}
+		// Within one identity this hash is as wide as a tag, so trusting it adds no new risk.
+		hash := maphash.Bytes(t.cache.seed, chunk.Text(i)) + uint64(v.Field)
+		var seen bool
+		if chunk.Tokens[i], seen = c.tokens.get(hash); seen {
+			continue
+		}
+		if tagger == nil {
+			tagger = new(c.identity.Secret.Tagger())
+		}
+		standard = field.Standardize(standard[:0], chunk.Text(i))
+		tag := tagger.Tag(t.scope, field.Personal, standard)
+		t.areas[c.space()].Token(&chunk.Tokens[i], c.identity.Number, tag)
+		c.tokens.put(hash, chunk.Tokens[i])
+		if added++; c.tags.add(tag) {
+			c.pack.Add(tag, t.kinds[v.Field], standard)
+		}
+		if links {
+			if other := &owners[link].identity; other.Blind != c.identity.Blind && c.tags.add(binary.BigEndian.Uint64(other.Blind[:])) {
+				c.links = append(c.links, store.Link{Blind: other.Blind, Owner: c.identity.Number, Space: other.Space, Kind: t.kinds[v.Field]})
+			}
+		}
+	}
+	if locked != nil {
+		locked.mu.Unlock()
+	}
+	t.size.Add(int64(added) * valueSize)
+}
+
+// Save stores the batch's new values, links and activity in the transaction
+// that has just recorded its commit, or returns ErrStale.
+func (t *Tokenizer) Save(tx *store.Tx) error {
+	if err := t.followLedger(tx); err != nil {
+		return err
+	}
+	if tx.CommitSeq != t.ownSeq+1 {
+		t.otherSeq = tx.CommitSeq - 1
+	}
+	t.ownSeq = tx.CommitSeq
+	t.dropStored(tx)
+	var packs []*store.Pack
+	var links []store.Link
+	active := map[int64][]keys.Blind{}
+	for _, c := range t.named {
+		if !c.pack.Empty() {
+			c.pack.Owner = &c.identity
+			packs = append(packs, &c.pack)
+		}
+		links = append(links, c.links...)
+		if c.day != noDay && c.day > c.identity.LastActive {
+			active[c.day], c.identity.LastActive = append(active[c.day], c.identity.Blind), c.day
+		}
+	}
+	tx.AddPacks(packs)
+	tx.AddLinks(links)
+	for day, blinds := range active {
+		tx.Touch(day, blinds)
+	}
+	return nil
+}
+
+// dropStored takes out of the packs what others have stored already. It reads
+// only the commits that an entry has not seen, so a person with very many
+// values costs linear time.
+func (t *Tokenizer) dropStored(tx *store.Tx) {
+	behind := map[int64][]int64{} // identity numbers by synced
+	byNumber := map[int64]*cached{}
+	for _, c := range t.named {
+		if !c.pack.Empty() {
+			if c.synced < t.otherSeq {
+				behind[c.synced], byNumber[c.identity.Number] = append(behind[c.synced], c.identity.Number), c
+			}
+			c.synced = tx.CommitSeq
+		}
+	}
+	var known smallMap[struct{}] // tags of the current entry that it had already
+	var current *cached
+	finish := func() {
+		if current != nil && known.list != nil {
+			current.pack.Drop(func(tag uint64) bool { _, ok := known.get(tag); return ok })
+		}
+		known = smallMap[struct{}]{list: known.list[:0]}
+	}
+	for synced, numbers := range behind {
+		tx.StoredTags(t.layout.Dataset.Name, synced, numbers, func(owner int64, tag uint64) {
+			if current == nil || current.identity.Number != owner {
+				finish()
+				current = byNumber[owner]
+			}
+			if current.tags.add(tag) {
+				t.size.Add(valueSize)
+			} else {
+				known.put(tag, struct{}{})
+			}
+		})
+	}
+	finish()
+}
+
+// Done ends a batch. Unless it was committed the cache is emptied, since it
+// would claim values that the store lacks.
+func (t *Tokenizer) Done(committed bool) {
+	for _, c := range t.named {
+		c.pack, c.links = store.Pack{}, nil
+	}
+	if t.named = nil; !committed {
+		t.cache = &cache{seed: t.cache.seed}
+		t.size.Store(0)
+	} else if t.size.Load() > int64(t.budget) {
+		t.size.Store(int64(t.cache.shrink(t.budget * 3 / 4)))
+	}
+}

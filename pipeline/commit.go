@@ -1,0 +1,169 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/tokenlake/tokenlake/connectors/parquet"
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// attempt takes a batch through the commit order, up to the point from which
+// it is in the lake for good.
+func (w *worker) attempt(ctx context.Context, src source, b *lake.Batch, pieces []*piece) error {
+	l := pieces[0].lane
+	chunks := make([]*rows.Chunk, len(pieces))
+	for i, p := range pieces {
+		chunks[i] = p.chunk
+		b.Rejects += len(p.chunk.Rejects)
+	}
+	// 1. New identities are committed.
+	if err := l.tokenizer.Tokenize(ctx, chunks); err != nil {
+		return err
+	}
+	// 2. The files are written to staging.
+	if err := stage(ctx, b, l.layout, chunks); err != nil {
+		return err
+	}
+	// 3. One transaction checks the positions and the erasures, and records all.
+	return b.Record(ctx, func(tx *store.Tx) error {
+		if err := l.tokenizer.Save(tx); err != nil {
+			return err
+		}
+		src.save(tx, pieces)
+		return nil
+	})
+}
+
+// commit gets a batch into the lake once, however many attempts that takes.
+func (w *worker) commit(ctx context.Context, src source, pieces []*piece) error {
+	l, started := pieces[0].lane, time.Now()
+	dataset := l.layout.Dataset.Name
+	for redone := 0; ; redone++ {
+		if redone >= 2 && len(pieces) > 1 { // a smaller batch names fewer people for less time
+			half := len(pieces) / 2
+			if err := w.commit(ctx, src, pieces[:half:half]); err != nil {
+				return err
+			}
+			return w.commit(ctx, src, pieces[half:])
+		}
+		var conflict error
+		err := w.retry.Do(ctx, "committing "+dataset, func() (err error) {
+			var claimed store.Commit
+			claimed.Dataset = dataset
+			if err := w.store.Read(ctx, func(tx *store.Tx) (err error) { pieces, err = src.claim(tx, &claimed, pieces); return err }); err != nil || len(pieces) == 0 {
+				return err
+			}
+			b := lake.Begin(w.store, dataset)
+			b.Moves, b.Replayed = claimed.Moves, claimed.Replayed
+			failure := w.attempt(ctx, src, b, pieces)
+
+			// 4. The files are published, or deleted if the transaction did not commit.
+			var committed bool
+			err = w.retry.Do(ctx, "publishing "+dataset, func() (err error) { committed, err = b.Finish(ctx); return err })
+			l.tokenizer.Done(committed)
+			switch {
+			case err != nil:
+				return err
+			case committed:
+				// 5. The source hears of it: Kafka's group gets the offsets.
+				src.committed(ctx, &b.Commit)
+				w.count(&b.Commit, pieces, time.Since(started))
+			case errors.Is(failure, store.ErrFenced), errors.Is(failure, mapping.ErrStale):
+				conflict = failure
+			default:
+				return failure
+			}
+			return nil
+		})
+		if err != nil || conflict == nil {
+			return err
+		}
+		w.store.Log.Info("doing a batch again", "dataset", dataset, "because", conflict)
+	}
+}
+
+// stage writes one file for each event date. With few dates, the cores share
+// the columns of a file.
+func stage(ctx context.Context, b *lake.Batch, layout *rows.Layout, chunks []*rows.Chunk) error {
+	files, cores := layout.Files(chunks), runtime.GOMAXPROCS(0)
+	for _, f := range files {
+		b.Files = append(b.Files, store.File{Name: b.Name(lake.Folder(b.Dataset, f.Day)), Rows: int64(f.Rows)})
+	}
+	tokens := make([]bool, len(layout.Columns))
+	for i, c := range layout.Columns {
+		tokens[i] = c.Token
+	}
+	return parallel.Each(len(files), 2*cores, func(i int) error {
+		data, err := parquet.Encode(layout.Schema, tokens, files[i].Leaf, min(cores, 1+files[i].Rows/10000))
+		if err != nil {
+			return err
+		}
+		return b.Stage(ctx, i, data)
+	})
+}
+
+// keepRejects is how sources other than a replay save their rejects.
+type keepRejects struct{}
+
+func (keepRejects) save(tx *store.Tx, pieces []*piece) {
+	var rejects []store.Reject
+	for _, p := range pieces {
+		for _, r := range p.chunk.Rejects {
+			kept := store.Reject{
+				Dataset: p.lane.layout.Dataset.Name, Source: p.origin, Partition: r.Partition, Offset: r.Offset,
+				Arrived: r.Arrived, Reason: r.Reason, Header: p.header, Data: r.Data,
+			}
+			for _, id := range r.Identifiers {
+				kept.Blinds = append(kept.Blinds, tx.Store.Keys.Area(id.Space.Area).Blind(id.Space.IDType, id.ID))
+			}
+			rejects = append(rejects, kept)
+		}
+	}
+	tx.AddRejects(rejects)
+}
+
+// rejectsLogged bounds the log lines of one batch.
+const rejectsLogged = 5
+
+func (w *worker) count(c *store.Commit, pieces []*piece, took time.Duration) {
+	var written, skipped, unknown, logged int
+	for _, f := range c.Files {
+		written += int(f.Rows)
+	}
+	for _, p := range pieces {
+		skipped += len(p.nulls)
+		for _, r := range p.chunk.Rejects[:min(len(p.chunk.Rejects), rejectsLogged-logged)] {
+			logged++
+			w.store.Log.Warn("rejected a record", "dataset", c.Dataset, "at", store.Place(p.origin, r.Partition, r.Offset), "reason", r.Reason)
+		}
+		for name, n := range p.chunk.Unknown {
+			unknown += n
+			w.countUnknown(c.Dataset, name, n)
+		}
+	}
+	r := &w.result
+	r.Read, r.Written, r.Rejected, r.Skipped = r.Read+written+c.Rejects+skipped, r.Written+written, r.Rejected+c.Rejects, r.Skipped+skipped
+	w.metrics.Committed(c.Dataset, written, c.Rejects, skipped, unknown, took)
+	w.store.Log.Log(context.Background(), w.commitLevel, "committed", "dataset", c.Dataset, "written", written, "rejected", c.Rejects, "files", len(c.Files), "took", took.Round(time.Millisecond))
+}
+
+func (w *worker) countUnknown(dataset, name string, n int) {
+	if w.result.Unknown == nil {
+		w.result.Unknown = map[string]map[string]int{}
+	}
+	if w.result.Unknown[dataset] == nil {
+		w.result.Unknown[dataset] = map[string]int{}
+	}
+	counts := w.result.Unknown[dataset]
+	before := len(counts)
+	if rows.CountUnknown(counts, name, n); len(counts) > before {
+		w.store.Log.Log(context.Background(), w.commitLevel, "dropping a field that is not in the configuration", "dataset", dataset, "field", name)
+	}
+}

@@ -1,0 +1,219 @@
+package pipeline
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/tokenlake/tokenlake/connectors/textfile"
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/rewind"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Input is a file or a pipe of CSV or JSON.
+type Input struct {
+	Name     string
+	Format   string // "csv", "json", or "" to tell by the first character
+	Open     func() (io.ReadCloser, error)
+	Progress io.Writer // optional; it gets the bytes as they are ingested
+}
+
+// ErrInterrupted means that ctx ended first. What was read is committed.
+var ErrInterrupted = errors.New("interrupted; run the same command again to go on")
+
+// Ingest reads inputs into a dataset, one after another.
+//
+// An input is known by its records and not by its name. Leading records that
+// were ingested before are passed over, so the same file again adds nothing,
+// and an interrupted or grown one goes on where it was left.
+func Ingest(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs ...Input) (Result, error) {
+	w, err := newWorker(ctx, s, metrics.New(nil), []*schemas.Dataset{d})
+	for i := 0; err == nil && i < len(inputs); i++ {
+		if err = w.ingest(ctx, inputs[i]); err != nil {
+			err = fmt.Errorf("%s: %w", inputs[i].Name, err)
+		}
+	}
+	return w.result, err
+}
+
+func (w *worker) ingest(ctx context.Context, in Input) error {
+	file, err := in.Open()
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	twice := rewind.New(ctx, file)
+	defer twice.Close()
+	f := &fileSource{worker: w, input: in}
+	if err := f.findResume(ctx, twice); errors.Is(err, io.EOF) {
+		return nil // no records
+	} else if err != nil {
+		return interrupted(ctx, err)
+	}
+	if f.text, err = twice.Rewind(); err != nil {
+		return err
+	}
+	if in.Progress != nil {
+		f.text = io.TeeReader(f.text, in.Progress)
+	}
+	w.result.Known += int(f.resume)
+	return w.run(ctx, f)
+}
+
+func interrupted(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return ErrInterrupted
+	}
+	return err
+}
+
+// prefix stands for an input's header and first records. It is a chain of
+// hashes over records, so line endings and encoding do not change it.
+type prefix struct {
+	records int64
+	hash    xxh3.Uint128
+}
+
+func (p *prefix) add(text []byte) {
+	next := xxh3.Hash128Seed(text, p.hash.Lo)
+	p.records, p.hash = p.records+1, xxh3.Uint128{Hi: next.Hi ^ p.hash.Hi*31, Lo: next.Lo}
+}
+
+// fileSource keeps one position for all inputs that start with the same
+// record. Its Detail lists the prefixes committed, as COUNT:FINGERPRINT.
+type fileSource struct {
+	keepRejects
+	worker *worker
+	input  Input
+	text   io.Reader
+
+	source   string
+	position store.Position // as last seen in the store
+	earlier  string         // the Detail from before this ingestion
+	resume   int64          // records to pass over
+}
+
+// checkpoint is keyed, so that the store does not confirm a guess at a record.
+func (f *fileSource) checkpoint(p prefix) string {
+	hash := p.hash.Bytes()
+	mac := f.worker.store.Keys.MAC("file", binary.BigEndian.AppendUint64(hash[:], uint64(p.records)))
+	return strconv.FormatInt(p.records, 10) + ":" + hex.EncodeToString(mac[:16])
+}
+
+func (f *fileSource) open(text io.Reader) (*textfile.Reader, prefix, error) {
+	layout := f.worker.lanes[0].layout
+	encoding, _ := charset.Lookup(layout.Dataset.Encoding) // checked with the configuration
+	r, err := textfile.NewReader(charset.NewReader(text, encoding), f.input.Format, layout.Paths())
+	if err != nil {
+		return nil, prefix{}, err
+	}
+	return r, prefix{hash: xxh3.Hash128(r.Header())}, nil
+}
+
+// findResume reads as far as the longest stored prefix that could match.
+func (f *fileSource) findResume(ctx context.Context, text io.Reader) error {
+	r, at, err := f.open(text)
+	if err != nil {
+		return err
+	}
+	var counts []int64
+	for at.records == 0 || len(counts) > 0 {
+		records, err := r.Next()
+		if errors.Is(err, io.EOF) && at.records > 0 {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		for _, record := range records {
+			if at.add(record.Text); at.records == 1 {
+				if counts, err = f.lookUp(ctx, at); err != nil {
+					return err
+				}
+			}
+			if len(counts) > 0 && counts[0] == at.records {
+				if counts = counts[1:]; slices.Contains(strings.Fields(f.earlier), f.checkpoint(at)) {
+					f.resume = at.records
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// lookUp returns the lengths of the stored prefixes in rising order.
+func (f *fileSource) lookUp(ctx context.Context, first prefix) (counts []int64, err error) {
+	f.source = "file/" + f.checkpoint(first)[2:]
+	err = f.worker.retry.Do(ctx, "starting", func() error {
+		return f.worker.store.Read(ctx, func(tx *store.Tx) error {
+			f.position = tx.Positions(f.worker.lanes[0].layout.Dataset.Name, f.source)[f.source]
+			return nil
+		})
+	})
+	f.earlier = f.position.Detail
+	for checkpoint := range strings.FieldsSeq(f.earlier) {
+		count, _, _ := strings.Cut(checkpoint, ":")
+		n, _ := strconv.ParseInt(count, 10, 64) // as checkpoint wrote it
+		counts = append(counts, n)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(counts))), err
+}
+
+// read marks each piece with the prefix that it ends.
+func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
+	r, at, err := f.open(f.text)
+	if err != nil {
+		return interrupted(ctx, err)
+	}
+	for warned := f.earlier == "" || f.resume > 0; ctx.Err() == nil; warned = true {
+		records, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return interrupted(ctx, err)
+		}
+		if !warned {
+			f.worker.store.Log.Warn("an earlier file began with the same record but differs later, so this one is ingested whole", "file", f.input.Name)
+		}
+		now := time.Now().UnixMicro()
+		for run := range slices.Chunk(records, f.worker.pieceRows()) {
+			p := &piece{lane: f.worker.lanes[0], origin: f.input.Name, header: r.Header(), records: make([]rows.Record, 0, len(run))}
+			for _, record := range run {
+				if at.add(record.Text); at.records > f.resume {
+					p.records = append(p.records, rows.Record{Data: record.Text, Partition: -1, Offset: record.Line, Arrived: now})
+				}
+			}
+			if p.mark = at; len(p.records) > 0 {
+				if err := emit(p); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return ErrInterrupted
+}
+
+func (f *fileSource) claim(tx *store.Tx, c *store.Commit, pieces []*piece) ([]*piece, error) {
+	if tx.Positions(c.Dataset, f.source)[f.source] != f.position {
+		return pieces, fault.Refuse("another process is ingesting the same records; when it has ended, run this command again to add whatever is left")
+	}
+	end := pieces[len(pieces)-1].mark.(prefix)
+	to := store.Position{Next: end.records, Detail: strings.TrimSpace(f.earlier + " " + f.checkpoint(end))}
+	c.Moves = []store.Move{{Source: f.source, From: f.position, To: to}}
+	return pieces, nil
+}
+
+func (f *fileSource) committed(_ context.Context, c *store.Commit) { f.position = c.Moves[0].To }

@@ -1,0 +1,182 @@
+package pipeline
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/tokenlake/tokenlake/connectors/kafka"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/stream"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// RunOptions configure Run.
+type RunOptions struct {
+	Instance  string // the worker's name in the consumer group
+	UntilIdle bool   // end once the topics have been read to their ends
+	Metrics   *metrics.Worker
+}
+
+// recoverEvery is how soon a worker finishes what a crashed one has left.
+const recoverEvery = 15 * time.Second
+
+// Run consumes the datasets' topics until ctx ends, and then commits what it
+// has read.
+func Run(ctx context.Context, s *store.Store, o RunOptions) (Result, error) {
+	datasets := slices.DeleteFunc(slices.Clone(s.Config.Datasets), func(d *schemas.Dataset) bool { return d.Source.Topic == "" })
+	if len(datasets) == 0 {
+		return Result{}, fault.Usage("no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files")
+	}
+	w, err := newWorker(ctx, s, o.Metrics, datasets)
+	if err == nil && s.Shared() {
+		err = w.retry.Do(ctx, "starting", func() error { return s.MarkLedger(ctx) })
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	w.commitLevel = slog.LevelInfo
+	src, topics := &kafkaSource{worker: w, lanes: map[string]*lane{}}, stream.Topics{}
+	for i, d := range datasets {
+		src.lanes[d.Source.Topic], topics[d.Source.Topic] = w.lanes[i], d.Name
+	}
+	src.reader, err = stream.Open(ctx, s, stream.Options{
+		Group: s.Config.Kafka.Group, Instance: o.Instance, Topics: topics, Retry: w.retry, UntilIdle: o.UntilIdle, Flush: w.flushSoon,
+		Surveyed: func(partitions []*stream.Partition) {
+			for _, p := range partitions {
+				o.Metrics.Lag(p.Dataset, p.Number, p.Lag())
+			}
+		},
+	})
+	if err != nil {
+		return Result{}, err
+	}
+	defer src.reader.Close()
+
+	background, cancel := context.WithCancel(ctx)
+	recovering := make(chan struct{})
+	go func() {
+		defer close(recovering)
+		w.keepRecovering(background)
+	}()
+	s.Log.Info("worker started", "instance", o.Instance, "group", s.Config.Kafka.Group, "topics", len(topics))
+	o.Metrics.SetReady(true)
+	err = w.run(ctx, src)
+	cancel()
+	<-recovering
+	if err == nil { // records that this worker left to another are then visible too
+		finish := context.WithoutCancel(ctx)
+		err = w.retry.Do(finish, "recovering", func() error { return lake.Recover(finish, s) })
+	}
+	return w.result, err
+}
+
+func (w *worker) keepRecovering(ctx context.Context) {
+	defer w.metrics.SetReady(false)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(recoverEvery):
+		}
+		if err := lake.Recover(ctx, w.store); err != nil && ctx.Err() == nil {
+			w.store.Log.Warn("could not look for unfinished commits; will look again", "error", err)
+		}
+	}
+}
+
+type kafkaSource struct {
+	keepRejects
+	worker *worker
+	reader *stream.Reader
+	lanes  map[string]*lane // by topic
+}
+
+// read marks each piece with a Fetch that has no messages.
+func (k *kafkaSource) read(ctx context.Context, emit func(*piece) error) error {
+	return k.reader.Read(ctx, func(f kafka.Fetch) error {
+		now := time.Now()
+		for rest := f.Messages; ; {
+			p, mark := &piece{lane: k.lanes[f.Topic], origin: f.Topic}, f
+			p.records = make([]rows.Record, 0, min(len(rest), k.worker.pieceRows()))
+			for size := 0; len(rest) > 0 && len(p.records) < cap(p.records) && size < 2<<20; rest = rest[1:] {
+				m := &rest[0]
+				if m.Value == nil {
+					p.nulls = append(p.nulls, m.Offset)
+					continue
+				}
+				if m.Time.UnixMilli() <= 0 || m.Time.Year() > 9999 {
+					m.Time = now
+				}
+				p.records, size = append(p.records, rows.Record{Data: m.Value, Partition: f.Partition, Offset: m.Offset, Arrived: m.Time.UnixMicro()}), size+len(m.Value)
+			}
+			if mark.Messages = nil; len(rest) > 0 {
+				mark.Next = rest[0].Offset
+			}
+			p.mark = &mark
+			if err := emit(p); err != nil || len(rest) == 0 {
+				return err
+			}
+		}
+	})
+}
+
+// claim cuts away the records that are committed already. Those are what an
+// evicted worker still holds, or what a reassignment made this one read twice.
+func (k *kafkaSource) claim(tx *store.Tx, c *store.Commit, pieces []*piece) ([]*piece, error) {
+	stored := tx.Positions(c.Dataset, sourcesOf(pieces)...)
+	if tx.Err() != nil {
+		return pieces, tx.Err()
+	}
+	moves := map[string]int{} // index in c.Moves
+	var left []*piece
+	for _, p := range pieces {
+		f := p.mark.(*kafka.Fetch)
+		source := stream.Source(f.Topic, f.Partition)
+		i, moved := moves[source]
+		at := stored[source]
+		if moved {
+			at = c.Moves[i].To
+		}
+		if err := stream.CheckTopic(c.Dataset, f, at); err != nil {
+			return pieces, err
+		}
+		if f.Next <= at.Next {
+			continue
+		}
+		p.skipTo(at.Next)
+		if left = append(left, p); !moved {
+			i, moves[source] = len(c.Moves), len(c.Moves)
+			c.Moves = append(c.Moves, store.Move{Source: source, From: stored[source]})
+		}
+		c.Moves[i].To = store.Position{Next: f.Next, Detail: f.TopicID}
+	}
+	return left, nil
+}
+
+func sourcesOf(pieces []*piece) []string {
+	sources := make([]string, len(pieces))
+	for i, p := range pieces {
+		f := p.mark.(*kafka.Fetch)
+		sources[i] = stream.Source(f.Topic, f.Partition)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(sources)))
+}
+
+func (p *piece) skipTo(offset int64) {
+	c := p.chunk
+	for c.Skip < len(c.Rows) && c.Rows[c.Skip].Offset < offset {
+		c.Skip++
+	}
+	c.Rejects = slices.DeleteFunc(c.Rejects, func(r rows.Reject) bool { return r.Offset < offset })
+	p.nulls = slices.DeleteFunc(p.nulls, func(o int64) bool { return o < offset })
+}
+
+func (k *kafkaSource) committed(ctx context.Context, c *store.Commit) {
+	k.reader.Report(ctx, k.worker.store.Config.Dataset(c.Dataset).Source.Topic, c.Moves)
+}

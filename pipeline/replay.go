@@ -1,0 +1,81 @@
+package pipeline
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Replay tries the datasets' rejected records again. Those that pass are
+// written and deleted in one commit; the others get their new reason.
+func Replay(ctx context.Context, s *store.Store, datasets []*schemas.Dataset) (Result, error) {
+	w, err := newWorker(ctx, s, metrics.New(nil), datasets)
+	if err == nil {
+		err = w.run(ctx, replaySource{w})
+	}
+	return w.result, err
+}
+
+type replaySource struct{ worker *worker }
+
+// read marks each piece with the numbers of its rejects.
+func (r replaySource) read(ctx context.Context, emit func(*piece) error) error {
+	for _, l := range r.worker.lanes {
+		for after := int64(0); ; {
+			var rejects []store.Reject
+			err := r.worker.store.Read(ctx, func(tx *store.Tx) error {
+				rejects = tx.OpenRejects(l.layout.Dataset.Name, after, 4<<20)
+				return nil
+			})
+			if err != nil {
+				return interrupted(ctx, err)
+			} else if len(rejects) == 0 {
+				break
+			}
+			for len(rejects) > 0 {
+				p := &piece{lane: l, origin: rejects[0].Source, header: rejects[0].Header}
+				var numbers []int64
+				for ; len(rejects) > 0 && rejects[0].Source == p.origin && bytes.Equal(rejects[0].Header, p.header); rejects = rejects[1:] {
+					reject := &rejects[0]
+					p.records = append(p.records, rows.Record{Data: reject.Data, Partition: reject.Partition, Offset: reject.Offset, Arrived: reject.Arrived})
+					numbers, after = append(numbers, reject.Number), reject.Number
+				}
+				p.mark = numbers
+				if err := emit(p); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (replaySource) claim(tx *store.Tx, c *store.Commit, pieces []*piece) ([]*piece, error) {
+	for _, p := range pieces {
+		numbers := slices.Clone(p.mark.([]int64))
+		for _, r := range p.chunk.Rejects {
+			numbers[r.Index] = 0
+		}
+		c.Replayed = append(c.Replayed, slices.DeleteFunc(numbers, func(n int64) bool { return n == 0 })...)
+	}
+	if !tx.KeepsRejects(c.Replayed) {
+		return pieces, fault.Refuse("an erasure or another replay has taken some of the rejects meanwhile; run the command again")
+	}
+	return pieces, nil
+}
+
+func (replaySource) save(tx *store.Tx, pieces []*piece) {
+	for _, p := range pieces {
+		for _, r := range p.chunk.Rejects {
+			tx.SetRejectReason(p.mark.([]int64)[r.Index], r.Reason)
+		}
+	}
+}
+
+func (replaySource) committed(context.Context, *store.Commit) {}

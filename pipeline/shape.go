@@ -1,0 +1,136 @@
+package pipeline
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// shape is every column that a dataset has had, by path. A column that leaves
+// the configuration stays here, since old files still have it.
+type shape map[string]columnShape
+
+type columnShape struct {
+	Type  string `json:"type"`
+	Token string `json:"token,omitempty"` // all that decides the column's tokens
+}
+
+func shapeOf(l *rows.Layout) shape {
+	s, d := shape{}, l.Dataset
+	for _, c := range l.Columns {
+		column := columnShape{Type: c.Type.String()}
+		if c.Token {
+			f := d.Field(c.Path)
+			subject := d.Subject(f.Of)
+			column.Type = f.Type.String()
+			column.Token = fmt.Sprintf("%s of %s in area %s", f.Personal, subject.IDType, subject.Area)
+			if d.TokenScope == "dataset" {
+				column.Token += ", dataset-scoped"
+			}
+			if !f.Standardize {
+				column.Token += ", not standardized"
+			}
+		}
+		s[c.Path] = column
+	}
+	return s
+}
+
+// clash reports whether two paths cannot be in one schema, as a and a.b, or
+// a.b and a[].c, or a and A.
+func clash(a, b string) bool {
+	x, y := strings.Split(a, "."), strings.Split(b, ".")
+	for i := range min(len(x), len(y)) {
+		if x[i] != y[i] {
+			return strings.EqualFold(strings.TrimRight(x[i], "[]"), strings.TrimRight(y[i], "[]"))
+		}
+	}
+	return len(x) != len(y)
+}
+
+// evolve returns the shape after a change of configuration, and explains the
+// changes that are not safe. Without files there is nothing to disagree with,
+// but making a personal field plain still needs a second look.
+func (old shape) evolve(dataset string, next shape, hasFiles bool) (merged shape, unsafe []string) {
+	merged = maps.Clone(next)
+	paths := slices.Sorted(maps.Keys(next))
+	for _, path := range slices.Sorted(maps.Keys(old)) {
+		was := old[path]
+		now, kept := next[path]
+		var problem string
+		switch i := slices.IndexFunc(paths, func(p string) bool { return !kept && clash(p, path) }); {
+		case i >= 0:
+			problem = fmt.Sprintf("becomes %s; queries over old and new files would fail on the different nesting", paths[i])
+		case !kept:
+			merged[path] = was
+		case was.Token != "" && now.Token == "":
+			problem = "was personal and would now be written in clear, beyond the reach of erasure"
+		case was.Token == "" && now.Token != "":
+			problem = fmt.Sprintf("becomes personal, but old files still have it in clear; afterwards blank it there with `tokenlake lake purge %s --column %s`", dataset, path)
+		case was.Token != now.Token:
+			problem = fmt.Sprintf("changes from %s to %s; new tokens would not join with old ones", was.Token, now.Token)
+		case was.Type != now.Type:
+			problem = fmt.Sprintf("changes type from %s to %s; old and new records would no longer agree", was.Type, now.Type)
+		}
+		if problem != "" && (hasFiles || kept && was.Token != "" && now.Token == "") {
+			unsafe = append(unsafe, "field "+path+" "+problem)
+		}
+	}
+	return merged, unsafe
+}
+
+func evolveShape(tx *store.Tx, l *rows.Layout) (text string, unsafe []string, err error) {
+	old := shape{}
+	if stored := tx.Shape(l.Dataset.Name); stored != "" {
+		if err := json.Unmarshal([]byte(stored), &old); err != nil {
+			return "", nil, err
+		}
+	}
+	merged, unsafe := old.evolve(l.Dataset.Name, shapeOf(l), tx.HasFiles(l.Dataset.Name))
+	encoded, err := json.Marshal(merged)
+	return string(encoded), unsafe, err
+}
+
+func recordShape(tx *store.Tx, l *rows.Layout) error {
+	text, unsafe, err := evolveShape(tx, l)
+	if len(unsafe) > 0 {
+		return shapeRefusal(l.Dataset.Name, unsafe)
+	}
+	tx.SetShape(l.Dataset.Name, text)
+	return err
+}
+
+func shapeRefusal(dataset string, unsafe []string) error {
+	return fault.Usage("the configuration of %s no longer fits its lake:\n  %s\nUndo the change, use a new dataset name, or confirm with `tokenlake schema accept %[1]s --yes`",
+		dataset, strings.Join(unsafe, "\n  "))
+}
+
+// CheckSchema returns the error with which a worker would refuse the dataset.
+func CheckSchema(ctx context.Context, s *store.Store, d *schemas.Dataset) error {
+	changes, err := SchemaChanges(ctx, s, d, false)
+	if err == nil && len(changes) > 0 {
+		return shapeRefusal(d.Name, changes)
+	}
+	return err
+}
+
+// SchemaChanges explains the dataset's unsafe changes. With accept it also
+// lets workers write the dataset as it is configured now.
+func SchemaChanges(ctx context.Context, s *store.Store, d *schemas.Dataset, accept bool) (changes []string, err error) {
+	err = s.Write(ctx, func(tx *store.Tx) (err error) {
+		var text string
+		if text, changes, err = evolveShape(tx, rows.NewLayout(s.Config, d)); accept {
+			tx.SetShape(d.Name, text)
+		}
+		return err
+	})
+	return changes, err
+}
