@@ -44,13 +44,13 @@ func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
 		r := &records[i]
 		rows, refs, values, text, keys := len(c.Rows), len(c.Refs), len(c.Values), len(c.text), len(c.keys)
 		err := parse(r.Data)
-		parsed := err == nil
+		parsed := err == nil || errors.Is(err, errEncoding) // which is reported after all else is read
 		switch {
 		case r.Data == nil:
 			err = errors.New("larger than 16 MiB, too large to keep; only the source has it")
 		case len(r.Data) > int(d.layout.limits.RecordSize):
 			err = fmt.Errorf("%d bytes, over the limit of %d (limits.record_size)", len(r.Data), d.layout.limits.RecordSize)
-		case parsed:
+		case err == nil:
 			err = d.accept(r)
 		}
 		if err == nil {
@@ -123,27 +123,33 @@ func unknownName(parent string, name []byte) string {
 	return parent + "." + string(name)
 }
 
-// csvParser returns a function that puts a record's cells into slots.
+// csvParser returns a function that puts a record's cells into slots. Columns
+// under a list make its one element. A bad record's cells go in too, for its ids.
 func (d *Decoder) csvParser(line []byte) func([]byte) error {
 	paths := d.layout.Paths()
 	header, headerErr := csvtext.ReadHeader(line, paths)
-	template, slotOf := []slot{{}}, map[string]int{}
-	var build func(n *node, at int)
-	build = func(n *node, at int) {
-		if slotOf[n.path] = at; n.shape == object {
-			first := len(template)
-			template[at] = slot{kind: members, first: int32(first)}
-			template = append(template, make([]slot, len(n.children))...)
-			for i, c := range n.children {
-				build(c, first+i)
-			}
+	template, places := []slot{{}}, map[string]place{}
+	var build func(n *node, at int, lists []int)
+	build = func(n *node, at int, lists []int) {
+		first := len(template)
+		template = append(template, make([]slot, len(n.children))...)
+		switch template[at].first = int32(first); n.shape {
+		case leaf:
+			places[n.path] = place{at, lists}
+		case object:
+			template[at].kind = members
+		case list:
+			lists = append(slices.Clip(lists), at)
+		}
+		for i, c := range n.children {
+			build(c, first+i, lists)
 		}
 	}
-	build(d.layout.root, 0)
-	into, unlisted := make([]int, len(header.Names)), make([]string, len(header.Names))
+	build(d.layout.root, 0, nil)
+	into, unlisted := make([]place, len(header.Names)), make([]string, len(header.Names))
 	for i, name := range header.Names {
 		if field := slices.Index(header.Columns, i); field >= 0 {
-			into[i] = slotOf[paths[field]]
+			into[i] = places[paths[field]]
 		} else {
 			unlisted[i] = unknownName("", []byte(name))
 		}
@@ -153,23 +159,30 @@ func (d *Decoder) csvParser(line []byte) func([]byte) error {
 		if headerErr != nil {
 			return headerErr
 		}
-		if !utf8.Valid(data) {
-			return errEncoding
-		}
-		if d.cells, err = header.Cells(d.cells, data); err != nil {
-			return err
-		}
-		for i, cell := range d.cells {
+		d.cells, err = header.Cells(d.cells, data)
+		for i, cell := range upTo(d.cells, len(into)) {
 			switch {
 			case len(cell) == 0:
-			case into[i] == 0:
+			case into[i].slot == 0:
 				d.unknown = append(d.unknown, unlisted[i])
 			default:
-				d.slots[into[i]] = slot{kind: textual, text: cell}
+				d.slots[into[i].slot] = slot{kind: textual, text: cell}
+				for _, at := range into[i].lists {
+					d.slots[at].kind = elements
+				}
 			}
 		}
-		return nil
+		if err == nil && !utf8.Valid(data) {
+			return errEncoding
+		}
+		return err
 	}
+}
+
+// place is the slot of a CSV column, and those of the lists around it.
+type place struct {
+	slot  int
+	lists []int
 }
 
 // Short words, such as 42, are too likely to be something other than an id.
@@ -179,7 +192,7 @@ const minWord, maxWords = 5, 100
 // them, any longer word may be one.
 func (d *Decoder) identifiers(data []byte, parsed bool) []Identifier {
 	var found []Identifier
-	subjects := map[int]bool{}
+	hasSubject := false
 	add := func(space int, text []byte) {
 		s := d.layout.Spaces[space]
 		found = append(found, Identifier{s, s.standardize(nil, text)})
@@ -198,7 +211,7 @@ func (d *Decoder) identifiers(data []byte, parsed bool) []Identifier {
 		case n.field != nil && (s.kind == textual || s.kind == literal):
 			if text := d.personalText(s); len(text) > 0 {
 				if n.field.isID {
-					subjects[n.field.subject] = true
+					hasSubject = true
 					add(int(n.field.space), text)
 				}
 				if n.field.linkSpace >= 0 {
@@ -208,7 +221,7 @@ func (d *Decoder) identifiers(data []byte, parsed bool) []Identifier {
 		}
 	}
 	walk(d.layout.root, &d.slots[0])
-	if len(subjects) == len(d.owners) || parsed && len(subjects) > 0 {
+	if len(d.owners) == 0 || parsed && hasSubject {
 		return found
 	}
 	seen := map[string]bool{}

@@ -269,9 +269,9 @@ func (p *parser) unescape() ([]byte, bool) {
 		switch c {
 		case '"':
 			if !utf8.Valid(p.scratch[start:]) {
-				p.err = errEncoding
+				p.err = errEncoding // parsing goes on, to find the record's ids
 			}
-			return p.scratch[start:len(p.scratch):len(p.scratch)], p.err == nil
+			return p.scratch[start:len(p.scratch):len(p.scratch)], true
 		case '\\':
 			r, ok := p.escaped()
 			if !ok {

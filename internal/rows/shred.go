@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"unicode/utf8"
 
 	"github.com/tokenlake/tokenlake/internal/scalar"
 	"github.com/tokenlake/tokenlake/schemas"
@@ -24,7 +25,7 @@ func (d *Decoder) find(n, scope *node, at int32) *slot {
 }
 
 func (d *Decoder) isMissing(s *slot) bool {
-	if s.kind != textual {
+	if s.kind != textual && s.kind != literal {
 		return s.kind <= null
 	}
 	for _, spelling := range d.layout.Dataset.Nulls {
@@ -174,7 +175,8 @@ func (d *Decoder) personal(f *Field, column *cells, text []byte) error {
 	c.Values = append(c.Values, Value{Ref: owner, end: uint32(len(c.text)), Field: f.index})
 	if f.linkSpace >= 0 {
 		keys := d.layout.Spaces[f.linkSpace].standardize(c.keys, text)
-		if !d.isPlaceholder(keys[len(c.keys):]) {
+		// A phone number of all nines no longer looks it with its country code.
+		if key := keys[len(c.keys):]; !d.isPlaceholder(key) && (bytes.Equal(key, text) || !d.isPlaceholder(scalar.Trim(text))) {
 			c.keys = keys
 			c.Refs = append(c.Refs, Ref{int32(len(c.Rows)), owner, int32(value), uint32(len(keys)), uint16(f.linkSpace)})
 		}
@@ -185,7 +187,7 @@ func (d *Decoder) personal(f *Field, column *cells, text []byte) error {
 // isPlaceholder also takes a long run of one digit, such as 000-000-0000.
 func (d *Decoder) isPlaceholder(id []byte) bool {
 	d.buffer = d.buffer[:0]
-	digits, same := 0, true
+	digits, same, ascii := 0, true, true
 	var digit byte
 	for _, c := range id {
 		switch {
@@ -193,12 +195,15 @@ func (d *Decoder) isPlaceholder(id []byte) bool {
 			same = same && (digits == 0 || c == digit)
 			digit, digits = c, digits+1
 		case c >= 'A':
-			same = false
+			same, ascii = false, ascii && c < utf8.RuneSelf
 			if c <= 'Z' {
 				c += 'a' - 'A'
 			}
 		}
 		d.buffer = append(d.buffer, c)
+	}
+	if !ascii {
+		return d.layout.placeholders[string(bytes.ToLower(id))]
 	}
 	return same && (digit == '0' || digits >= 9) || d.layout.placeholders[string(d.buffer)]
 }
