@@ -8,6 +8,7 @@ import (
 	"math/big"
 	"math/bits"
 	"strconv"
+	"unicode/utf8"
 	"unsafe"
 )
 
@@ -166,21 +167,29 @@ func AppendNumber(dst, b []byte) ([]byte, bool) {
 }
 
 // AppendPointed rewrites 1 234,50 or 1.234,50 as 1234.50. It fails on a dot
-// that does not group thousands, since the writer meant a decimal point.
+// that does not group thousands, as in 0.500 or 1234.567, since the writer
+// meant a decimal point.
 func AppendPointed(dst, b []byte) ([]byte, bool) {
-	for i := 0; i < len(b); i++ {
-		switch {
-		case b[i] == ',':
-			dst = append(dst, '.')
-		case b[i] == '.' || b[i] == ' ':
-			if group, _ := leadingDigits(b[i+1:]); len(group) != 3 || bytes.IndexByte(b[:i], ',') >= 0 {
-				return dst, false
-			}
-		default:
-			dst = append(dst, b[i])
-		}
+	if len(b) > 0 && (b[0] == '-' || b[0] == '+') {
+		dst, b = append(dst, b[0]), b[1:]
 	}
-	return dst, true
+	first, b := leadingDigits(b)
+	dst = append(dst, first...)
+	for {
+		r, size := utf8.DecodeRune(b)
+		if r != '.' && r != ' ' && r != '\u00a0' && r != '\u202f' { // spreadsheets group with no-break spaces
+			break
+		}
+		var group []byte
+		if group, b = leadingDigits(b[size:]); len(group) != 3 || len(first) == 0 || len(first) > 3 || first[0] == '0' {
+			return dst, false
+		}
+		dst = append(dst, group...)
+	}
+	if len(b) > 0 && b[0] == ',' {
+		dst, b = append(dst, '.'), b[1:]
+	}
+	return append(dst, b...), !bytes.ContainsAny(b, "., ")
 }
 
 // Bool reads true, t, yes, y and 1 or their opposites, in any case.

@@ -3,6 +3,7 @@ package scalar
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -90,13 +91,15 @@ func (c Calendar) read(b []byte) (m moment, err error) {
 	return m, nil
 }
 
+var units = []string{"ns", "us", "ms", "s"}
+
 func (c Calendar) epoch(b []byte) (moment, error) {
-	scale, ok := map[string]int{"s": 9, "ms": 6, "us": 3, "ns": 0}[c.Unit]
-	if !ok {
+	unit := slices.Index(units, c.Unit)
+	if unit < 0 {
 		return moment{}, errNoUnit
 	}
 	n, _ := parseNumber(b)
-	width := n.point + scale - 3
+	width := n.point + 3*(unit-1) // digits of whole microseconds
 	if width > 18 {
 		return moment{}, errRange
 	}
@@ -105,7 +108,9 @@ func (c Calendar) epoch(b []byte) (moment, error) {
 		micros = micros*10 + int64(n.digit(i))
 	}
 	if n.negative {
-		micros = -micros
+		if micros = -micros; n.len() > width {
+			micros-- // towards the past, as cutting a written time goes
+		}
 	}
 	if micros < firstMicro || micros > lastMicro {
 		return moment{}, errRange
