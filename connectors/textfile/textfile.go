@@ -35,12 +35,13 @@ type Reader struct {
 	header    []byte
 	delimiter byte
 	multiline bool // JSON values that are not one to a line
-	skipping  bool // the rest of an oversized line
+	skipping  bool // the rest of an oversized record
+	value     balance
 }
 
 var magics = map[string]string{
 	"\x1f\x8b": "compressed with gzip; pipe it through gunzip", "\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through unzstd",
-	"PK\x03\x04": "a ZIP or xlsx file; save it as CSV", "PAR1": "a Parquet file", "Obj\x01": "an Avro file",
+	"PK\x03\x04": "a ZIP or xlsx file; save it as CSV", "PAR1\x15": "a Parquet file", "Obj\x01": "an Avro file",
 }
 
 // NewReader reads JSON (one object a line, or an array of objects) or CSV
@@ -133,9 +134,9 @@ func (r *Reader) isFiller(text []byte) bool {
 	if r.header == nil {
 		return len(scalar.Trim(text)) == 0 || string(text) == "\x1a"
 	}
-	for i, c := range text {
+	for _, c := range text {
 		if c != r.delimiter && c != ' ' && c != '\x1a' {
-			return i == 0 && bytes.Equal(bytes.TrimPrefix(text, []byte("\ufeff")), r.header)
+			return bytes.Equal(bytes.TrimPrefix(text, []byte("\ufeff")), r.header)
 		}
 	}
 	return true
@@ -172,10 +173,15 @@ func (r *Reader) advance(n int) {
 func (r *Reader) cut() (Record, bool) {
 	if r.skipping {
 		end := bytes.IndexByte(r.pending, r.newline)
-		if r.skipping = end < 0; r.skipping {
-			end = len(r.pending) - 1
+		if r.multiline {
+			end = r.value.end(r.pending)
+		} else if end >= 0 {
+			end++
 		}
-		r.advance(end + 1)
+		if r.skipping = end < 0; r.skipping {
+			end = len(r.pending)
+		}
+		r.advance(end)
 	}
 	if r.multiline {
 		r.advance(len(r.pending) - len(bytes.TrimLeft(r.pending, "[], \t\r\n")))
@@ -187,7 +193,8 @@ func (r *Reader) cut() (Record, bool) {
 	end, separator := -1, 1
 	switch {
 	case r.multiline:
-		end, separator = valueEnd(r.pending), 0
+		r.value = balance{}
+		end, separator = r.value.end(r.pending), 0
 	case r.header != nil:
 		end = csvtext.RecordEnd(r.pending, r.delimiter, r.newline, final)
 	default:
@@ -207,23 +214,31 @@ func (r *Reader) cut() (Record, bool) {
 	return record, true
 }
 
-// valueEnd returns the length of the JSON value that starts b, or -1. It only
+// balance finds the end of a JSON value that may come in parts. It only
 // balances brackets; the decoder validates.
-func valueEnd(b []byte) int {
-	depth, quoted := 0, false
-	for i := 0; i < len(b); i++ {
-		switch c := b[i]; {
-		case quoted && c == '\\':
-			i++
-		case c == '"' || quoted && c == '\n':
-			quoted = !quoted
-		case quoted:
+type balance struct {
+	depth           int
+	quoted, escaped bool
+}
+
+// end returns how much of b belongs to the value, or -1 if the value goes on.
+// The value's first byte is not a separator.
+func (v *balance) end(b []byte) int {
+	for i, c := range b {
+		switch {
+		case v.escaped:
+			v.escaped = false
+		case v.quoted && c == '\\':
+			v.escaped = true
+		case c == '"' || v.quoted && c == '\n':
+			v.quoted = !v.quoted
+		case v.quoted:
 		case c == '{' || c == '[':
-			depth++
-		case depth == 0 && i > 0 && (c == ',' || c == ']' || c == '\n'):
+			v.depth++
+		case v.depth == 0 && (c == ',' || c == ']' || c == '\n'):
 			return i
 		case c == '}' || c == ']':
-			if depth--; depth <= 0 {
+			if v.depth--; v.depth <= 0 {
 				return i + 1
 			}
 		}

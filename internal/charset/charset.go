@@ -3,7 +3,6 @@
 package charset
 
 import (
-	"bufio"
 	"bytes"
 	"fmt"
 	"io"
@@ -20,7 +19,7 @@ func Lookup(name string) (encoding.Encoding, error) {
 		return nil, nil
 	}
 	e, err := htmlindex.Get(name)
-	if err != nil {
+	if err != nil || e == encoding.Replacement { // which would turn a whole file into one U+FFFD
 		return nil, fmt.Errorf("unknown encoding %q; use a name such as utf-8, windows-1252 or iso-8859-15", name)
 	}
 	if e == unicode.UTF8 {
@@ -49,8 +48,17 @@ var marks = []struct {
 // characters can only be that, or else as fallback. UTF-8 (a nil fallback)
 // passes through unrepaired, so that callers can refuse invalid bytes.
 func NewReader(r io.Reader, fallback encoding.Encoding) io.Reader {
-	b := bufio.NewReader(r)
-	head, _ := b.Peek(4) // an error shows again at the first Read
+	var head []byte
+	var err error
+	for len(head) < 4 && err == nil {
+		var more [4]byte
+		var n int
+		n, err = r.Read(more[len(head):])
+		head = append(head, more[len(head):][:n]...)
+	}
+	if err != nil {
+		r = ended{err}
+	}
 	as := fallback
 	if len(head) == 4 {
 		switch {
@@ -62,13 +70,17 @@ func NewReader(r io.Reader, fallback encoding.Encoding) io.Reader {
 	}
 	for _, m := range marks {
 		if bytes.HasPrefix(head, []byte(m.mark)) {
-			_, _ = b.Discard(len(m.mark)) // the bytes are buffered
-			as = m.as
+			head, as = head[len(m.mark):], m.as
 			break
 		}
 	}
-	if as == nil {
-		return b
+	if r = io.MultiReader(bytes.NewReader(head), r); as == nil {
+		return r
 	}
-	return as.NewDecoder().Reader(b)
+	return as.NewDecoder().Reader(r)
 }
+
+// ended repeats an error, which its source might not.
+type ended struct{ err error }
+
+func (e ended) Read([]byte) (int, error) { return 0, e.err }

@@ -126,36 +126,42 @@ func fold(name string) string {
 // ReadHeader finds the delimiter that gives the most wanted columns. With an
 // error it still returns that best reading.
 func ReadHeader(line []byte, want []string) (Header, error) {
-	best := Header{Found: -1}
+	best, bestUnclear := Header{Found: -1}, ""
 	for _, delimiter := range []byte(delimiters) {
 		cells, _ := Split(nil, line, delimiter) // what came before a bad quote still counts
 		h := Header{Delimiter: delimiter}
 		folded := make([]string, len(cells))
 		for i, cell := range cells {
 			h.Names = append(h.Names, string(scalar.Trim(cell)))
-			folded[i] = fold(h.Names[i])
+			if folded[i] = fold(h.Names[i]); slices.Contains(want, h.Names[i]) {
+				folded[i] = " " // taken: no name folds to a space
+			}
 		}
+		unclear := ""
 		for _, name := range want {
 			i := slices.Index(h.Names, name)
 			if i < 0 {
-				if i = slices.Index(folded, fold(name)); i >= 0 && slices.Contains(want, h.Names[i]) {
-					i = -1
-				}
+				i = slices.Index(folded, fold(name))
+			}
+			if i >= 0 && (slices.Contains(h.Columns, i) || slices.Contains(h.Names[i+1:], name) ||
+				h.Names[i] != name && slices.Contains(folded[i+1:], folded[i])) {
+				unclear = name
 			}
 			if h.Columns = append(h.Columns, i); i >= 0 {
 				h.Found++
 			}
 		}
 		if h.Found > best.Found || h.Found == best.Found && len(h.Names) > len(best.Names) {
-			best = h
+			best, bestUnclear = h, unclear
 		}
+	}
+	if bestUnclear != "" {
+		return best, fmt.Errorf("the header does not say which column is %s; rename one of them", bestUnclear)
 	}
 	var missing []string
 	for i, column := range best.Columns {
 		if column < 0 {
 			missing = append(missing, want[i])
-		} else if slices.Contains(best.Names[column+1:], best.Names[column]) || slices.Contains(best.Columns[:i], column) {
-			return best, fmt.Errorf("the header does not say which column is %s; rename one of them", want[i])
 		}
 	}
 	if len(missing) > 0 {
