@@ -68,7 +68,7 @@ func (r Retrier) Do(ctx context.Context, what string, try func() error) error {
 		if err = try(); err == nil {
 			r.Log.Info("working again", "what", what)
 		}
-		if err == nil || IsPermanent(err) {
+		if err == nil || IsPermanent(err) || ctx.Err() != nil {
 			return err
 		}
 	}

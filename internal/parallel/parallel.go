@@ -36,9 +36,12 @@ func For(n int, do func(i int)) {
 func Each(n, limit int, do func(i int) error) error {
 	var g errgroup.Group
 	var failed atomic.Bool
-	g.SetLimit(limit)
+	g.SetLimit(max(limit, 1))
 	for i := 0; i < n && !failed.Load(); i++ {
 		g.Go(func() error {
+			if failed.Load() { // while this call waited for its turn
+				return nil
+			}
 			err := do(i)
 			if err != nil {
 				failed.Store(true)
