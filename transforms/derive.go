@@ -22,7 +22,7 @@ func ForDerived(d *schemas.Dataset, f *schemas.Field, derive *schemas.Derive) De
 	case derive.IPPrefix > 0:
 		return ipPrefix(derive.IPPrefix)
 	}
-	if f.Personal == "" {
+	if f.Personal == "" || !f.Standardize {
 		return prefix(derive.Prefix, ForID("text", ""))
 	}
 	return prefix(derive.Prefix, ForField(d, f))

@@ -10,12 +10,21 @@ import (
 	"github.com/nyaruka/phonenumbers"
 )
 
+// phone parses until the number no longer changes. One parse strips one trunk
+// prefix, and a standardized number must standardize to itself.
 func phone(region string) rule {
 	return func(dst, value []byte) ([]byte, bool) {
-		if staysAsItIs(value) {
-			return append(dst, value...), true
+		for range 8 {
+			if staysAsItIs(value) {
+				return append(dst, value...), true
+			}
+			next, ok := e164(nil, value, region)
+			if !ok || bytes.Equal(next, value) {
+				return append(dst, value...), true
+			}
+			value = next
 		}
-		return e164(dst, value, region)
+		return dst, false
 	}
 }
 
