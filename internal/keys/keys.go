@@ -11,6 +11,7 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
+	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
@@ -21,17 +22,33 @@ import (
 	"github.com/tokenlake/tokenlake/internal/token"
 )
 
-// Secret is 256 random bits. It does not print.
-type Secret struct{ bits [32]byte }
+// Secret is 256 random bits. It does not print. fmt ignores the Format method
+// of an unexported field, so the bits are also masked while in memory.
+type Secret struct{ masked [32]byte }
+
+// mask is drawn once per process.
+var mask = NewSecret().masked
 
 // NewSecret draws a Secret.
 func NewSecret() (s Secret) {
-	_, _ = rand.Read(s.bits[:]) // never fails
+	_, _ = rand.Read(s.masked[:]) // never fails
 	return s
 }
 
+func (s *Secret) bits() []byte {
+	bits := make([]byte, len(s.masked))
+	subtle.XORBytes(bits, s.masked[:], mask[:])
+	return bits
+}
+
 // Format keeps the bits out of logs and errors.
-func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(secret)")) }
+func (Secret) Format(f fmt.State, verb rune) { hidden{}.Format(f, verb) }
+
+// hidden is embedded in the types that hold derived keys.
+type hidden struct{}
+
+// Format keeps the keys out of logs and errors.
+func (hidden) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(secret)")) }
 
 // Blind is a keyed index of an identifier.
 type Blind [16]byte
@@ -61,10 +78,13 @@ func (b *Blind) Scan(src any) error {
 }
 
 // Sealer encrypts with AES-256-GCM and a random nonce.
-type Sealer struct{ aead cipher.AEAD }
+type Sealer struct {
+	hidden
+	aead cipher.AEAD
+}
 
 func newSealer(key []byte) Sealer {
-	return Sealer{must(cipher.NewGCMWithRandomNonce(must(aes.NewCipher(key))))}
+	return Sealer{aead: must(cipher.NewGCMWithRandomNonce(must(aes.NewCipher(key))))}
 }
 
 // must is for calls that fail only on a key of the wrong length.
@@ -86,7 +106,7 @@ func (s Sealer) Open(sealed []byte, number int64) ([]byte, error) {
 }
 
 // Wrap seals a Secret.
-func (s Sealer) Wrap(secret Secret, number int64) []byte { return s.Seal(secret.bits[:], number) }
+func (s Sealer) Wrap(secret Secret, number int64) []byte { return s.Seal(secret.bits(), number) }
 
 // Unwrap undoes Wrap.
 func (s Sealer) Unwrap(wrapped []byte, number int64) (Secret, error) {
@@ -94,16 +114,18 @@ func (s Sealer) Unwrap(wrapped []byte, number int64) (Secret, error) {
 }
 
 func secretOf(raw []byte, err error) (s Secret, _ error) {
-	if err == nil && len(raw) != len(s.bits) {
+	if err == nil && len(raw) != len(s.masked) {
 		err = errors.New("a key must be 32 bytes")
 	}
-	copy(s.bits[:], raw)
+	if err == nil {
+		subtle.XORBytes(s.masked[:], raw, mask[:])
+	}
 	return s, err
 }
 
 // derive is HKDF-Expand with SHA-256. A Secret is uniform already.
 func (s *Secret) derive(use string) []byte {
-	return must(hkdf.Expand(sha256.New, s.bits[:], "tokenlake 1 "+use, 32))
+	return must(hkdf.Expand(sha256.New, s.bits(), "tokenlake 1 "+use, 32))
 }
 
 // Sealer returns the key that seals the values under this secret.
@@ -128,10 +150,13 @@ func (m *mac) sum(a, b string, value []byte) []byte {
 func newMAC(key []byte) *mac { return &mac{hash: hmac.New(sha256.New, key)} }
 
 // Tagger computes one identity's tags. One goroutine uses it at a time.
-type Tagger struct{ mac *mac }
+type Tagger struct {
+	hidden
+	mac *mac
+}
 
 // Tagger returns the PRF of this secret.
-func (s *Secret) Tagger() Tagger { return Tagger{newMAC(s.derive("tag"))} }
+func (s *Secret) Tagger() Tagger { return Tagger{mac: newMAC(s.derive("tag"))} }
 
 // Tag identifies a standardized value within its identity. The scope is the
 // dataset's name for dataset-scoped tokens, and otherwise empty.
@@ -144,6 +169,7 @@ type Ring struct {
 	Ledger  Sealer // seals ledger entries
 	Records Sealer // wraps the secrets of rejected records and legal copies
 
+	hidden
 	root  Secret
 	areas sync.Map
 }
@@ -165,6 +191,7 @@ func (r *Ring) MAC(use string, data []byte) []byte {
 type Area struct {
 	Secrets Sealer // wraps the identities' secrets
 
+	hidden
 	tokens cipher.Block
 	blinds sync.Pool
 }

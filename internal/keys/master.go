@@ -22,6 +22,7 @@ var ErrWrongKey = errors.New("wrong master key")
 type Master struct {
 	Name string // where the key is, for messages
 
+	hidden
 	local Secret
 	kms   *kms.Key
 }
@@ -31,7 +32,7 @@ const masterPrefix = "tokenlake-master-"
 // GenerateMaster returns a new master key as text.
 func GenerateMaster() string {
 	s := NewSecret()
-	return masterPrefix + "1:" + base64.StdEncoding.EncodeToString(s.bits[:])
+	return masterPrefix + "1:" + base64.StdEncoding.EncodeToString(s.bits())
 }
 
 // CreateMasterFile writes a new master key that only its owner can read.
@@ -76,7 +77,7 @@ func parseMaster(name, text string) (*Master, error) {
 // Wrap encrypts the root secret.
 func (m *Master) Wrap(ctx context.Context, root Secret) ([]byte, error) {
 	if m.kms != nil {
-		return m.kms.Encrypt(ctx, root.bits[:])
+		return m.kms.Encrypt(ctx, root.bits())
 	}
 	return newSealer(m.local.derive("master")).Wrap(root, 0), nil
 }
