@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -118,7 +119,7 @@ func (f Folder) Delete(_ context.Context, name string) error {
 }
 
 // List returns the names in and below a folder ("" or ending in a slash) that
-// sort after the given name.
+// sort after the given name, in order.
 func (f Folder) List(ctx context.Context, folder, after string) ([]string, error) {
 	entries, err := os.ReadDir(f.path(folder))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -139,5 +140,6 @@ func (f Folder) List(ctx context.Context, folder, after string) ([]string, error
 			names = append(names, below...)
 		}
 	}
+	slices.Sort(names) // a/b sorts after a.txt, though the folder a sorts before it
 	return names, err
 }

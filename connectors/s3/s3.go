@@ -46,7 +46,7 @@ func Open(ctx context.Context, location string, settings schemas.S3) (*Bucket, e
 	}
 	c.Region = cmp.Or(settings.Region, c.Region, "us-east-1")
 	b := &Bucket{encryption: settings.Encryption}
-	b.bucket, b.prefix, _ = strings.Cut(strings.TrimPrefix(location, "s3://")+"/", "/")
+	b.bucket, b.prefix, _ = strings.Cut(strings.TrimRight(strings.TrimPrefix(location, "s3://"), "/")+"/", "/")
 	if settings.KMSKey != "" {
 		b.kmsKey = &settings.KMSKey
 	}
@@ -161,6 +161,10 @@ func (f readerAt) ReadAt(p []byte, offset int64) (int, error) {
 // Move copies an object within the store and deletes the original. The new
 // name appears whole or not at all. A missing source gives fs.ErrNotExist.
 func (b *Bucket) Move(ctx context.Context, from, to string) error {
+	if from == to {
+		_, _, err := b.Open(ctx, from)
+		return err
+	}
 	source := url.URL{Path: b.bucket + "/" + *b.key(from)}
 	_, err := b.client.CopyObject(ctx, &s3.CopyObjectInput{
 		Bucket: &b.bucket, Key: b.key(to), CopySource: aws.String(strings.ReplaceAll(source.EscapedPath(), "+", "%2B")),
