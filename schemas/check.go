@@ -126,7 +126,9 @@ func (k *checker) region(region *string) {
 }
 
 func (k *checker) path(p *string) {
-	if *p != "" && !filepath.IsAbs(*p) {
+	if filepath.IsAbs(*p) {
+		*p = filepath.Clean(*p)
+	} else if *p != "" {
 		*p = filepath.Join(k.dir, *p)
 	}
 }
@@ -134,10 +136,17 @@ func (k *checker) path(p *string) {
 func (k *checker) location(p *string) {
 	if !strings.Contains(*p, "://") {
 		k.path(p)
-	} else if u, err := url.Parse(*p); err != nil || !isS3(*p) || u.Host == "" {
+		return
+	}
+	if u, err := url.Parse(*p); err != nil || !isS3(*p) || u.Host == "" {
 		k.add(k.line(p), "write a folder or s3://bucket/prefix")
 	}
-	*p = strings.TrimSuffix(*p, "/")
+	*p = strings.TrimRight(*p, "/")
+}
+
+func isInside(folder, path string) bool {
+	within, err := filepath.Rel(folder, path)
+	return err == nil && filepath.IsLocal(within)
 }
 
 func (k *checker) locations() {
@@ -147,7 +156,7 @@ func (k *checker) locations() {
 	}
 	k.path(&c.State)
 	k.location(&c.Lake)
-	if within, err := filepath.Rel(c.Lake, c.State); err == nil && filepath.IsLocal(within) {
+	if isInside(c.Lake, c.State) {
 		k.add(k.line(&c.State, &c.Lake), "state lies inside the lake, whose readers could take the master key; move one of them")
 	}
 	if c.Store != "" && !strings.HasPrefix(c.Store, "postgres://") && !strings.HasPrefix(c.Store, "postgresql://") {
@@ -163,7 +172,9 @@ func (k *checker) locations() {
 	}
 
 	key := &c.MasterKey
-	k.path(&key.File)
+	if k.path(&key.File); key.File != "" && isInside(c.Lake, key.File) {
+		k.add(k.line(&key.File), "the master key lies inside the lake, whose readers could take it; move one of them")
+	}
 	switch len(slices.DeleteFunc([]string{key.File, key.Env, key.KMS}, func(s string) bool { return s == "" })) {
 	case 0:
 		key.File = filepath.Join(c.State, "master.key")

@@ -66,10 +66,17 @@ func (k *checker) subject(d *Dataset, s *Subject) {
 	f.Personal, f.Of = s.IDType, s.Name
 }
 
+// maxFieldDepth keeps a column's definition levels, two for each list, within a byte.
+const maxFieldDepth = 100
+
 func (k *checker) field(d *Dataset, f *Field) {
 	if !pathPattern.MatchString(f.Name) {
 		k.add(k.line(f), "field %q: write a path as name, outer.inner or list[].inner", f.Name)
 		return
+	}
+	depth := 1 + strings.Count(f.Name, ".") + strings.Count(f.Name, "[]")
+	if depth > min(k.c.Limits.Depth, maxFieldDepth) {
+		k.add(k.line(f), "field %s lies %d levels deep; limits.depth allows %d, and no field lies deeper than %d", f.Name, depth, k.c.Limits.Depth, maxFieldDepth)
 	}
 	if f.Unit != "" && f.Type.Kind != Timestamp && f.Type.Kind != Date {
 		k.add(k.line(&f.Unit), "unit needs a date or timestamp field")
@@ -115,7 +122,7 @@ func (k *checker) personal(d *Dataset, f *Field) {
 
 func (k *checker) derive(f *Field, d *Derive) {
 	line := k.line(d)
-	if strings.ContainsAny(d.Name, ".[]") {
+	if strings.ContainsAny(d.Name, ".[]") || !pathPattern.MatchString(d.Name) {
 		k.add(line, "derived field %q: give a plain name; the column stands beside its field", d.Name)
 	}
 	methods := 0

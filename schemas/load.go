@@ -10,11 +10,14 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
 
 	"github.com/tokenlake/tokenlake/internal/charset"
 )
@@ -47,7 +50,36 @@ func Load(path string) (*Config, error) {
 
 // In YAML the comma of {type: decimal(10,2)} ends the value. Everybody writes
 // it all the same, so it is quoted before parsing.
-var bareDecimal = regexp.MustCompile(`(: +)(decimal\( *\d+ *, *\d+ *\))( *[,}])`)
+var bareDecimal = regexp.MustCompile(`(: +)(decimal\( *\d+ *, *\d+ *\))(\s*[,}])`)
+
+// Likewise the braces of ${NAME} would end the value in [${NAME}]. During
+// parsing, two code points that Unicode reserves for such use stand for them.
+func maskVariable(v []byte) []byte { return []byte("\ufdd0" + string(v[2:len(v)-1]) + "\ufdd1") }
+
+var unmask = strings.NewReplacer("\ufdd0", "${", "\ufdd1", "}").Replace
+
+// tooDeep returns the line where nesting passes 100 levels, or 0. The parser's
+// memory grows with the square of the depth.
+func tooDeep(tokens token.Tokens) int {
+	brackets, markers := 0, 0
+	for _, t := range tokens {
+		if t.Prev != nil && t.Prev.Position.Line != t.Position.Line {
+			markers = 0
+		}
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			brackets++
+		case token.SequenceEndType, token.MappingEndType:
+			brackets = max(brackets-1, 0)
+		case token.SequenceEntryType, token.MappingKeyType:
+			markers++
+		}
+		if brackets+markers > 100 {
+			return t.Position.Line
+		}
+	}
+	return 0
+}
 
 func parse(name, dir string, text []byte) (*Config, error) {
 	r := &reader{problems: problems{file: name, lines: map[any]int{}}, anchors: map[string]ast.Node{}}
@@ -58,14 +90,16 @@ func parse(name, dir string, text []byte) (*Config, error) {
 			return nil, r.err()
 		}
 	}
-	if bytes.Count(text, []byte("["))+bytes.Count(text, []byte("{"))-bytes.Count(text, []byte("]"))-bytes.Count(text, []byte("}")) > 100 {
-		r.add(1, "over 100 brackets are never closed")
+	text = variable.ReplaceAllFunc(bareDecimal.ReplaceAll(text, []byte(`$1"$2"$3`)), maskVariable)
+	tokens := lexer.Tokenize(string(text))
+	if line := tooDeep(tokens); line > 0 {
+		r.add(line, "nested over 100 levels deep; is a bracket left open?")
 		return nil, r.err()
 	}
-	file, err := parser.ParseBytes(bareDecimal.ReplaceAll(text, []byte(`$1"$2"$3`)), 0)
+	file, err := parser.Parse(tokens, 0)
 	if err != nil {
 		if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
-			r.add(syntax.GetToken().Position.Line, "not valid YAML: %s", syntax.GetMessage())
+			r.add(syntax.GetToken().Position.Line, "not valid YAML: %s", unmask(syntax.GetMessage()))
 		} else {
 			r.add(1, "not valid YAML")
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/token"
 )
 
 // reader fills a Config from YAML nodes by its struct tags. A library's
@@ -107,7 +108,9 @@ func lineOf(n ast.Node) int { return n.GetToken().Position.Line }
 // resolve follows anchors, aliases and tags. It returns nil for no value.
 func (r *reader) resolve(n ast.Node) ast.Node {
 	if r.visits++; r.visits > maxVisits {
-		r.add(1, "the file's aliases expand too far")
+		if r.visits == maxVisits+1 {
+			r.add(1, "the file's aliases expand too far")
+		}
 		return nil
 	}
 	switch t := n.(type) {
@@ -144,17 +147,46 @@ func (r *reader) pairs(n ast.Node, what string, depth int) []*ast.MappingValueNo
 			own = append(own, pair)
 			continue
 		}
-		merged = append(merged, r.pairs(r.resolve(pair.Value), "<<", depth+1)...)
+		sources := []ast.Node{r.resolve(pair.Value)}
+		if list, ok := sources[0].(*ast.SequenceNode); ok {
+			sources = list.Values
+		}
+		for _, source := range sources {
+			merged = append(merged, without(r.pairs(r.resolve(source), "<<", depth+1), merged)...)
+		}
 	}
-	merged = slices.DeleteFunc(merged, func(m *ast.MappingValueNode) bool {
-		return slices.ContainsFunc(own, func(o *ast.MappingValueNode) bool { return keyOf(o) == keyOf(m) })
-	})
-	return append(merged, own...)
+	return append(without(merged, own), own...)
 }
 
-func keyOf(pair *ast.MappingValueNode) string { return pair.Key.GetToken().Value }
+// without drops the pairs whose keys are taken.
+func without(pairs, taken []*ast.MappingValueNode) []*ast.MappingValueNode {
+	keys := map[string]bool{}
+	for _, pair := range taken {
+		keys[keyOf(pair)] = true
+	}
+	return slices.DeleteFunc(pairs, func(pair *ast.MappingValueNode) bool { return keys[keyOf(pair)] })
+}
+
+func keyOf(pair *ast.MappingValueNode) string {
+	for key := ast.Node(pair.Key); key != nil; {
+		switch t := key.(type) {
+		case *ast.MappingKeyNode:
+			key = t.Value
+		case *ast.TagNode:
+			key = t.Value
+		case *ast.AnchorNode:
+			key = t.Value
+		default:
+			return unmask(key.GetToken().Value)
+		}
+	}
+	return ""
+}
 
 func (r *reader) read(n ast.Node, v reflect.Value, what string, line int) {
+	if null, ok := n.(*ast.NullNode); ok && what == "nulls" && v.Kind() == reflect.Slice && null.Token.Type == token.NullType {
+		n = ast.String(null.Token) // nulls: NULL means the text
+	}
 	n = r.resolve(n)
 	r.lines[v.Addr().Interface()] = line
 	switch {
@@ -251,7 +283,7 @@ func (r *reader) text(n ast.Node, what string, line int) (text string, ok bool) 
 		return "", false
 	}
 	before := len(r.found)
-	text = variable.ReplaceAllStringFunc(text, func(v string) string {
+	text = variable.ReplaceAllStringFunc(unmask(text), func(v string) string {
 		value := os.Getenv(v[2 : len(v)-1])
 		if value == "" {
 			r.add(line, "%s: the environment variable %s is not set", what, v[2:len(v)-1])
