@@ -1,11 +1,14 @@
-// Package parquet writes Parquet files from Arrow arrays, and reads and
-// rewrites them with a second implementation.
+// Package parquet writes and rewrites the lake's files with Arrow, and reads
+// them with a second implementation.
 package parquet
 
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/parquet"
@@ -15,21 +18,36 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// formatKey holds the lake's format version in every file's footer.
-const formatKey, formatVersion = "tokenlake.format", "1"
+// Every file's footer has the lake's format version, and the numbers of the
+// leaves that hold tokens.
+const formatKey, formatVersion, tokensKey = "tokenlake.format", "1", "tokenlake.tokens"
+
+func plainOptions() []parquet.WriterProperty {
+	return []parquet.WriterProperty{
+		parquet.WithCompression(compress.Codecs.Zstd), parquet.WithCompressionLevel(1),
+		parquet.WithStoreDecimalAsInteger(true), parquet.WithBatchSize(8192),
+	}
+}
+
+func finish(w *file.Writer, tokens []bool) error {
+	var leaves []string
+	for i, is := range tokens {
+		if is {
+			leaves = append(leaves, strconv.Itoa(i))
+		}
+	}
+	return errors.Join(w.AppendKeyValueMetadata(formatKey, formatVersion), w.AppendKeyValueMetadata(tokensKey, strings.Join(leaves, " ")), w.Close())
+}
 
 // Leaf returns leaf number i of a schema: its values, and its definition and
 // repetition levels.
 type Leaf func(i int) (values arrow.Array, def, rep []int16)
 
 // Encode returns a file of one row group. It encodes up to parallel leaves at
-// once. Leaves named in random hold incompressible values, which come as
-// dictionary arrays and are stored without statistics or compression.
-func Encode(schema *arrow.Schema, random []bool, leaf Leaf, parallel int) ([]byte, error) {
-	options := []parquet.WriterProperty{
-		parquet.WithCompression(compress.Codecs.Zstd), parquet.WithCompressionLevel(1),
-		parquet.WithStoreDecimalAsInteger(true), parquet.WithBatchSize(8192),
-	}
+// once. Tokens come as dictionary arrays, and being random are stored without
+// statistics or compression.
+func Encode(schema *arrow.Schema, tokens []bool, leaf Leaf, parallel int) ([]byte, error) {
+	options := plainOptions()
 	arrowProperties := pqarrow.DefaultWriterProps()
 	converted, err := pqarrow.ToParquet(schema, parquet.NewWriterProperties(options...), arrowProperties)
 	if err != nil {
@@ -37,7 +55,7 @@ func Encode(schema *arrow.Schema, random []bool, leaf Leaf, parallel int) ([]byt
 	}
 	for i := range converted.NumColumns() {
 		switch column := converted.Column(i); {
-		case i < len(random) && random[i]:
+		case i < len(tokens) && tokens[i]:
 			options = append(options, parquet.WithStatsFor(column.Path(), false), parquet.WithCompressionFor(column.Path(), compress.Codecs.Uncompressed))
 		case column.PhysicalType() != parquet.Types.ByteArray:
 			options = append(options, parquet.WithDictionaryFor(column.Path(), false))
@@ -71,9 +89,6 @@ func Encode(schema *arrow.Schema, random []bool, leaf Leaf, parallel int) ([]byt
 	if err := g.Wait(); err != nil {
 		return nil, err
 	}
-	if err := w.AppendKeyValueMetadata(formatKey, formatVersion); err != nil {
-		return nil, err
-	}
-	err = w.Close()
+	err = finish(w, tokens)
 	return out.Bytes(), err
 }

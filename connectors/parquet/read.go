@@ -1,0 +1,106 @@
+package parquet
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/parquet-go/parquet-go"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+)
+
+// File is an open file of the lake.
+type File struct {
+	Rows    int64
+	Bytes   int64
+	Columns []Column // the leaves
+	file    *parquet.File
+}
+
+// Column is a leaf.
+type Column struct {
+	Path   string // as a configuration writes it: a.b, a[].c
+	Type   string // as Parquet names it
+	Tokens bool
+}
+
+// Value is an entry of a column. Its bytes last until the visit returns.
+type Value = parquet.Value
+
+// Open reads a file's footer.
+func Open(r *io.SectionReader) (*File, error) {
+	file, err := parquet.OpenFile(r, r.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(256<<10))
+	if err != nil {
+		return nil, err
+	}
+	if version, ours := file.Lookup(formatKey); ours && version != formatVersion {
+		return nil, fault.Refuse("the file has format %s, newer than this tokenlake reads; upgrade tokenlake", version)
+	}
+	f := &File{Rows: file.NumRows(), Bytes: r.Size(), file: file}
+	tokens, _ := file.Lookup(tokensKey)
+	var walk func(c *parquet.Column, path string)
+	walk = func(c *parquet.Column, path string) {
+		if c.Leaf() {
+			f.Columns = append(f.Columns, Column{path[1:], c.Type().String(), slices.Contains(strings.Fields(tokens), strconv.Itoa(len(f.Columns)))})
+		}
+		for _, child := range c.Columns() {
+			switch {
+			case child.Repeated():
+				walk(child, path+"[]")
+			case c.Repeated():
+				walk(child, path)
+			default:
+				walk(child, path+"."+child.Name())
+			}
+		}
+	}
+	if len(file.Root().Columns()) > 0 {
+		walk(file.Root(), "")
+	}
+	return f, nil
+}
+
+// Index returns the number of the column with this path, or -1.
+func (f *File) Index(path string) int {
+	return slices.IndexFunc(f.Columns, func(c Column) bool { return c.Path == path })
+}
+
+// Scan visits a column's entries in order, nulls too. A column in a list has
+// one or more for each row.
+func (f *File) Scan(column int, visit func(row int64, v Value)) error {
+	row, buffer := int64(-1), make([]Value, 1024)
+	for _, group := range f.file.RowGroups() {
+		err := eachValue(group.ColumnChunks()[column], buffer, func(v Value) {
+			if v.RepetitionLevel() == 0 {
+				row++
+			}
+			visit(row, v)
+		})
+		if err != nil {
+			return fmt.Errorf("column %s: %w", f.Columns[column].Path, err)
+		}
+	}
+	if row+1 != f.Rows {
+		return fmt.Errorf("column %s has %d of the file's %d rows", f.Columns[column].Path, row+1, f.Rows)
+	}
+	return nil
+}
+
+func eachValue(chunk parquet.ColumnChunk, buffer []Value, visit func(Value)) (err error) {
+	values := parquet.NewColumnChunkValueReader(chunk)
+	defer values.Close()
+	for n := 0; err == nil; {
+		n, err = values.ReadValues(buffer)
+		for _, v := range buffer[:n] {
+			visit(v)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
