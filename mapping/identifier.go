@@ -2,8 +2,11 @@ package mapping
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
@@ -27,6 +30,24 @@ func ParseName(text, area string) (Name, error) {
 		return Name{}, fault.Usage("write a person as ID_TYPE=ID, such as customer_id=42")
 	}
 	return Name{area, strings.TrimSpace(idType), id}, nil
+}
+
+var emailLike = regexp.MustCompile(`\S@\S+\.\S`)
+
+// CheckReason keeps people out of a reason, which outlives them in the ledger,
+// receipts and the audit log. Short ids are too like ticket numbers to tell.
+func CheckReason(reason string, names []Name) error {
+	if len(reason) > 500 || !utf8.ValidString(reason) || strings.ContainsFunc(reason, unicode.IsControl) {
+		return fault.Usage("a reason is one line of at most 500 bytes")
+	}
+	lower := strings.ToLower(reason)
+	if emailLike.MatchString(reason) || slices.ContainsFunc(names, func(n Name) bool {
+		id := strings.ToLower(strings.TrimSpace(n.ID))
+		return len(id) >= 5 && strings.Contains(lower, id)
+	}) {
+		return fault.Usage("the reason names a person, and reasons are kept for good; give a ticket number or the legal ground")
+	}
+	return nil
 }
 
 // Identifier is a standardized id, as the store finds it.
@@ -67,15 +88,28 @@ func (d *Directory) Areas(idType string) (areas []string) {
 	return areas
 }
 
+// IDTypes lists the id types of all areas.
+func (d *Directory) IDTypes() (types []string) {
+	for _, s := range d.spaces {
+		types = append(types, s.IDType)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(types)))
+}
+
+// Find returns the person that a name stands for.
+func (d *Directory) Find(n Name) (*Person, error) {
+	id, err := d.Resolve(n)
+	if err != nil {
+		return nil, err
+	}
+	return d.People([]Identifier{id}, false)[0], nil
+}
+
 // Resolve standardizes a name.
 func (d *Directory) Resolve(n Name) (Identifier, error) {
 	switch areas := d.Areas(n.IDType); {
 	case len(areas) == 0:
-		var types []string
-		for _, s := range d.spaces {
-			types = append(types, s.IDType)
-		}
-		return Identifier{}, fault.Usage("%s", spelling.Unknown("id type", n.IDType, slices.Compact(slices.Sorted(slices.Values(types)))))
+		return Identifier{}, fault.Usage("%s", spelling.Unknown("id type", n.IDType, d.IDTypes()))
 	case n.Area == "" && len(areas) > 1:
 		return Identifier{}, fault.Usage("%s is an id type in the areas %s; choose one with --area", n.IDType, strings.Join(areas, " and "))
 	case n.Area == "":

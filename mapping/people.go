@@ -133,6 +133,17 @@ func (d *Directory) shared(n *node) bool {
 	return false
 }
 
+// Tied returns the identifiers that are linked directly with one of a Person's.
+func (d *Directory) Tied(id Identifier) (tied []Member) {
+	n := d.node(id)
+	for _, other := range slices.Concat(n.linkers, n.targets) {
+		if !slices.ContainsFunc(tied, func(m Member) bool { return m.Blind == other.Blind }) {
+			tied = append(tied, other.member())
+		}
+	}
+	return tied
+}
+
 func (n *node) member() Member {
 	tied := map[*node]bool{}
 	for _, other := range slices.Concat(n.linkers, n.targets) {

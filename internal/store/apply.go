@@ -46,6 +46,7 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 	if run != nil {
 		run.Seq, run.Kind, run.Time, run.Reason = e.Seq, e.Kind, e.Time, e.Reason
 		tx.addRun(run)
+		tx.Audit(Event{Action: string(e.Kind), Ref: run.ID, Reason: e.Reason, Values: run.Values, People: run.people})
 	}
 	return run, tx.err
 }
@@ -75,7 +76,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 		for _, v := range values {
 			run.Datasets[v.Dataset]++
 		}
-		run.Values += len(values)
+		run.Values, run.people = run.Values+len(values), append(run.people, h.Number)
 		copies = append(copies, tx.legalCopies(run, h, values, t, e.Legal[h.Space.Area])...)
 		if len(t.ValueTypes) > 0 {
 			tx.removeTypes(e, identities[h.Number], h, t, values)

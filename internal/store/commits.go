@@ -173,10 +173,3 @@ func (tx *Tx) Unchanged(files []File) bool {
 	}
 	return true
 }
-
-// Lease gives the holder a named turn for a while, unless another has it.
-func (tx *Tx) Lease(name, holder string, length time.Duration) bool {
-	now := time.Now()
-	return tx.exec(`INSERT INTO leases VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE SET holder = excluded.holder, expires = excluded.expires
-		WHERE leases.expires <= ? OR leases.holder = excluded.holder`, name, holder, now.Add(length).UnixMicro(), now.UnixMicro()) > 0
-}

@@ -109,9 +109,9 @@ func (d *dialect) zeros(column string) string {
 
 var postgresWords = strings.NewReplacer("INTEGER", "BIGINT", "BLOB", "BYTEA", " WITHOUT ROWID", "", "TEXT", `TEXT COLLATE "C"`)
 
-// migrate brings the tables to this version's format. Processes that start
+// upgrade brings the tables to this version's format. Processes that start
 // together take turns.
-func (d *dialect) migrate(ctx context.Context, db *sql.DB) error {
+func (d *dialect) upgrade(ctx context.Context, db *sql.DB) error {
 	files := fstest.MapFS{}
 	entries, _ := fs.ReadDir(migrations, "migrations") // embedded
 	for _, e := range entries {
@@ -122,11 +122,19 @@ func (d *dialect) migrate(ctx context.Context, db *sql.DB) error {
 		files[e.Name()] = &fstest.MapFile{Data: text}
 	}
 	var version int
+	journal := "wal"
+	if !d.postgres { // a restored backup has another
+		if err := db.QueryRowContext(ctx, "PRAGMA journal_mode").Scan(&journal); err != nil {
+			return err
+		}
+	}
 	if db.QueryRowContext(ctx, "SELECT max(version_id) FROM tokenlake_format").Scan(&version) == nil && version >= len(files) {
 		if version > len(files) {
 			return fault.Refuse("the store has format %d, and this tokenlake reads up to %d; upgrade tokenlake", version, len(files))
 		}
-		return nil
+		if journal == "wal" {
+			return nil
+		}
 	}
 
 	language, options := goose.DialectSQLite3, []goose.ProviderOption{goose.WithTableName("tokenlake_format"), goose.WithDisableGlobalRegistry(true)}

@@ -11,7 +11,8 @@ import (
 	"github.com/tokenlake/tokenlake/internal/parallel"
 )
 
-var errDamaged = fault.Refuse("a row is damaged or does not belong to this installation; restore the store from a backup")
+// ErrDamaged means that a row does not decrypt or makes no sense.
+var ErrDamaged = fault.Refuse("a row is damaged or does not belong to this installation; restore the store from a backup")
 
 // Identity is a live identity.
 type Identity struct {
@@ -47,7 +48,7 @@ func (tx *Tx) scanIdentities(query func(visit func(), into ...any), withSecrets 
 	for i := 0; withSecrets && i < len(all); i++ {
 		var err error
 		if all[i].Secret, err = tx.Store.Keys.Area(all[i].Space.Area).Secrets.Unwrap(wrappings[i], all[i].Number); err != nil {
-			tx.fail(errDamaged)
+			tx.fail(ErrDamaged)
 		}
 	}
 	return all
@@ -166,7 +167,7 @@ func (tx *Tx) openRecord(number int64, wrapped, sealed []byte) []byte {
 		sealed, err = secret.Sealer().Open(sealed, number)
 	}
 	if err != nil {
-		tx.fail(errDamaged)
+		tx.fail(ErrDamaged)
 		return nil
 	}
 	return sealed

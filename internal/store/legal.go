@@ -137,6 +137,9 @@ func (tx *Tx) destroyLegal(now int64) int {
 	return int(tx.execIn("DELETE FROM legal WHERE number IN (*)", numbers))
 }
 
+// ErrOtherLegalKey means that none of the private keys opens a legal copy.
+var ErrOtherLegalKey = fault.Refuse("the legal key is not the one that these values were sealed to")
+
 // LegalValues opens the legal copies of these identities with the private
 // keys. It returns their values by identity and tag.
 func (tx *Tx) LegalValues(numbers []int64, private []age.Identity) (map[int64]map[uint64]Text, error) {
@@ -149,12 +152,12 @@ func (tx *Tx) LegalValues(numbers []int64, private []age.Identity) (map[int64]ma
 		tx.each(query, args, func() {
 			r, err := age.Decrypt(bytes.NewReader(tx.openRecord(number, wrapped, sealed)), private...)
 			if err != nil {
-				failure = fault.Refuse("the legal key is not the one that these values were sealed to")
+				failure = ErrOtherLegalKey
 				return
 			}
 			plain, err := io.ReadAll(r)
 			if err != nil {
-				tx.fail(errDamaged)
+				tx.fail(ErrDamaged)
 				return
 			}
 			if values[owner] == nil {
@@ -165,4 +168,11 @@ func (tx *Tx) LegalValues(numbers []int64, private []age.Identity) (map[int64]ma
 		}, &number, &owner, &wrapped, &sealed)
 	})
 	return values, failure
+}
+
+// HoldOnRemoved returns a hold that keeps values of one of these removed
+// identities, or "".
+func (tx *Tx) HoldOnRemoved(numbers []int64) (hold string) {
+	tx.eachIn("SELECT h.hold FROM legal l JOIN held h ON h.blind = l.blind WHERE l.owner IN (*)", numberKeys(numbers), func() {}, &hold)
+	return hold
 }

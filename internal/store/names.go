@@ -53,7 +53,7 @@ func (tx *Tx) KindID(k Kind) int64 {
 // named looks a number up, failing the transaction if it is unknown.
 func named[T any](tx *Tx, all []T, id int64) *T {
 	if id < 1 || id > int64(len(all)) {
-		tx.fail(errDamaged)
+		tx.fail(ErrDamaged)
 		return new(T)
 	}
 	return &all[id-1]

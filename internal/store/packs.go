@@ -182,7 +182,7 @@ func (tx *Tx) Holdings(numbers []int64) []*Holding {
 		intact[i] = h.open(tx.Store.Keys, wrappings[h.Number], n.kinds, removed[h.Number])
 	})
 	if slices.Contains(intact, false) {
-		tx.fail(errDamaged)
+		tx.fail(ErrDamaged)
 	}
 	return all
 }

@@ -58,6 +58,7 @@ func (s *Store) wrapRoot(ctx context.Context, master *keys.Master, only bool) er
 			tx.exec("DELETE FROM root_keys")
 		}
 		tx.exec("INSERT INTO root_keys VALUES (?)", wrapped)
+		tx.Audit(Event{Action: map[bool]string{false: "keys rotate", true: "keys retire"}[only]})
 		return nil
 	})
 }

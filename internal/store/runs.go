@@ -18,6 +18,8 @@ type Run struct {
 	Outcome
 	Purged  []int64 // the identities whose rows are still to be dropped from the lake
 	Receipt string
+
+	people []int64 // whose values it removed; known only while it is applied
 }
 
 // Outcome is what a run did to the store.

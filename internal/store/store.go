@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -103,7 +104,7 @@ func connect(ctx context.Context, c *schemas.Config, log *slog.Logger, options O
 	s.db = sql.OpenDB(s.connector)
 	s.db.SetMaxOpenConns(8)
 	s.db.SetMaxIdleConns(4)
-	if err := s.migrate(ctx, s.db); err != nil {
+	if err := s.upgrade(ctx, s.db); err != nil {
 		return nil, errors.Join(s.wrap(err), s.Close())
 	}
 	return s, nil
@@ -140,12 +141,32 @@ func (s *Store) join(ctx context.Context, options Options) error {
 	if err := s.unlock(ctx, wrapped); err != nil {
 		return err
 	}
+	err = s.tie(ctx, state, options)
+	if fault.IsPermanent(err) {
+		return mismatch{err}
+	}
+	return err
+}
+
+type mismatch struct{ error }
+
+func (m mismatch) Unwrap() error { return m.error }
+
+// IsMismatch reports whether Open refused because the store, the ledger and
+// the lake do not agree.
+func IsMismatch(err error) bool {
+	_, ok := errors.AsType[mismatch](err)
+	return ok
+}
+
+// tie checks the ledger and the lake against the store, and marks new ones.
+func (s *Store) tie(ctx context.Context, state State, options Options) error {
 	if state.LedgerSeq == 0 {
 		if err := s.Lake.Create(ctx, lakeMarker, []byte(markerFormat+s.ID+"\n")); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
-	head, err := s.checkLake(ctx)
+	head, err := s.checkLakeOf(ctx, s.ID)
 	if err != nil {
 		return err
 	}
@@ -164,6 +185,9 @@ func (s *Store) install(tx *Tx) error {
 		return nil
 	}
 	const advice = "but the store %s is new. Restore that installation's store, run `tokenlake store migrate` if you are moving it to PostgreSQL, or choose an empty location"
+	if _, err := os.Stat(filepath.Join(s.Config.State, FileName)); err == nil && s.postgres {
+		return fault.Refuse("the state folder %s holds an embedded store, "+advice, s.Config.State, s.name)
+	}
 	if _, err := s.Lake.Get(tx.ctx, lakeMarker); err == nil {
 		return fault.Refuse("the lake %s belongs to an installation, "+advice, s.Config.Lake, s.name)
 	} else if !errors.Is(err, fs.ErrNotExist) {
@@ -195,8 +219,9 @@ func (s *Store) install(tx *Tx) error {
 // NewID returns 80 random bits as text.
 func NewID() string { return strings.ToLower(rand.Text()[:16]) }
 
-// checkLake returns the last ledger entry that the lake has heard of.
-func (s *Store) checkLake(ctx context.Context) (head int64, err error) {
+// checkLakeOf refuses another installation's lake, and returns the last ledger
+// entry that the lake has heard of.
+func (s *Store) checkLakeOf(ctx context.Context, installation string) (head int64, err error) {
 	marker, err := s.Lake.Get(ctx, lakeMarker)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -205,7 +230,7 @@ func (s *Store) checkLake(ctx context.Context) (head int64, err error) {
 		return 0, err
 	case !bytes.HasPrefix(marker, []byte(markerFormat)):
 		return 0, fault.Refuse("the lake %s has a newer format than this tokenlake reads; upgrade tokenlake", s.Config.Lake)
-	case string(marker) != markerFormat+s.ID+"\n":
+	case string(marker) != markerFormat+installation+"\n":
 		return 0, fault.Refuse("the lake %s and the store %s belong to different installations; correct `lake`, `state` or `store`", s.Config.Lake, s.name)
 	}
 	s.hasLake = true

@@ -130,5 +130,5 @@ CREATE TABLE rejects (
 CREATE TABLE reject_ids (blind BLOB NOT NULL, reject INTEGER NOT NULL, PRIMARY KEY (blind, reject)) WITHOUT ROWID;
 CREATE INDEX reject_ids_by_reject ON reject_ids (reject);
 
-CREATE TABLE leases (name TEXT PRIMARY KEY, holder TEXT NOT NULL, expires INTEGER NOT NULL);
+CREATE TABLE leases (name TEXT PRIMARY KEY, expires INTEGER NOT NULL);
 CREATE TABLE audit (seq INTEGER PRIMARY KEY, entry TEXT NOT NULL, people BLOB, mac BLOB NOT NULL);

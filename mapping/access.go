@@ -1,0 +1,138 @@
+package mapping
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"filippo.io/age"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// The views of the mapping.
+const (
+	Standard = "standard" // real values
+	Legal    = "legal"    // real values, and those that a removal has kept
+)
+
+// Views lists the views.
+var Views = []string{Standard, Legal}
+
+// Access is the grounds on which values are asked for.
+type Access struct {
+	View    string
+	Purpose string
+
+	Reason    string // the legal view needs both of these
+	LegalKeys []age.Identity
+}
+
+func (a *Access) event(action string) store.Event {
+	return store.Event{Action: action, View: a.View, Purpose: a.Purpose, Reason: a.Reason}
+}
+
+// check logs and returns the refusal of access that lacks its grounds.
+func (a *Access) check(ctx context.Context, s *store.Store, action string) error {
+	var purposes []string
+	for _, p := range s.Config.Purposes {
+		purposes = append(purposes, p.Name)
+	}
+	refusal := store.Event{Action: action, View: a.View}
+	var err error
+	switch {
+	case !slices.Contains(Views, a.View):
+		return fault.Usage("%s", spelling.Unknown("view", a.View, Views))
+	case a.Purpose != "" && !slices.Contains(purposes, a.Purpose):
+		refusal.Refused, err = "unknown purpose", fault.Usage("%s", spelling.Unknown("purpose", a.Purpose, purposes))
+	case a.View == Standard && a.Purpose == "" && len(purposes) > 0:
+		refusal.Refused, err = "no purpose", fault.Usage("name the purpose with --purpose, one of: %s", strings.Join(purposes, ", "))
+	case a.View == Legal && (len(a.LegalKeys) == 0 || strings.TrimSpace(a.Reason) == ""):
+		refusal.Refused, err = "no legal key or reason", fault.Usage("the legal view needs its private key (--legal-key FILE) and a stated reason (--reason TEXT)")
+	default:
+		return CheckReason(a.Reason, nil)
+	}
+	return errors.Join(err, s.Audit(ctx, refusal))
+}
+
+// allows reports whether a present value of this kind may be disclosed.
+func (a *Access) allows(c *schemas.Config, k *store.Kind) bool {
+	if len(c.Purposes) == 0 {
+		return true
+	}
+	p, d := c.Purpose(a.Purpose), c.Dataset(k.Dataset)
+	return p != nil && d != nil && p.Basis != "consent" && p.Covers(k.ValueType) && slices.Contains(d.Purposes, p.Name)
+}
+
+// Status says what a view has for a token.
+type Status string
+
+// The statuses, from least to most telling.
+const (
+	Unknown Status = "unknown"
+	Removed Status = "removed"
+	Denied  Status = "denied"
+	Present Status = "present"
+)
+
+var statuses = []Status{Unknown, Removed, Denied, Present}
+
+// page is some identities as one Access sees them.
+type page struct {
+	access   *Access
+	store    *store.Store
+	holdings []*store.Holding
+	legal    map[int64]map[uint64]store.Text
+}
+
+func (a *Access) read(ctx context.Context, s *store.Store, action string, numbers func(*store.Tx) []int64) (*page, error) {
+	p := &page{access: a, store: s}
+	err := s.Read(ctx, func(tx *store.Tx) (err error) {
+		wanted := numbers(tx)
+		if p.holdings = tx.Holdings(wanted); a.View == Legal {
+			p.legal, err = tx.LegalValues(wanted, a.LegalKeys)
+		}
+		return err
+	})
+	if errors.Is(err, store.ErrOtherLegalKey) {
+		refusal := a.event(action)
+		refusal.Refused = "wrong legal key"
+		err = errors.Join(err, s.Audit(ctx, refusal))
+	}
+	return p, err
+}
+
+func (p *page) token(h *store.Holding, v *store.Value) (t token.Token) {
+	p.store.Keys.Area(h.Space.Area).Token(&t, h.Number, v.Tag)
+	return t
+}
+
+// see returns a value's status and what stands for it.
+func (p *page) see(h *store.Holding, v *store.Value) (Status, string) {
+	kept, isKept := p.legal[h.Number][v.Tag]
+	switch {
+	case v.Removed != nil && isKept:
+		return Present, string(kept)
+	case v.Removed != nil:
+		return Removed, marker(v.DataType)
+	case !p.access.allows(p.store.Config, v.Kind):
+		return Denied, ""
+	}
+	return Present, string(v.Text)
+}
+
+// marker stands for a removed value, and still converts to the value's type.
+func marker(dataType string) string {
+	switch schemas.Kind(dataType) {
+	case schemas.Int, schemas.Float, schemas.Decimal:
+		return "-1"
+	case schemas.Date, schemas.Timestamp:
+		return "1800-01-01"
+	}
+	return token.Removed
+}

@@ -1,0 +1,111 @@
+package mapping
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+)
+
+// Revealed is the answer for one token.
+type Revealed struct {
+	Token     string    `json:"token"`
+	Status    Status    `json:"status"`
+	ValueType *string   `json:"value_type"`
+	Value     *string   `json:"value"`
+	RemovedAt time.Time `json:"removed_ts,omitzero"`
+	Reason    string    `json:"removal_reason,omitempty"`
+}
+
+// Locate returns the numbers of the identities that tokens may belong to.
+// Only a stored tag shows that one does.
+func Locate(tx *store.Tx, tokens []token.Token) (numbers []int64) {
+	var areas []string
+	for _, space := range tx.Spaces() {
+		if slices.Contains(areas, space.Area) {
+			continue
+		}
+		areas = append(areas, space.Area)
+		area := tx.Store.Keys.Area(space.Area)
+		for _, t := range tokens {
+			if number, _, ok := area.Place(t); ok {
+				numbers = append(numbers, number)
+			}
+		}
+	}
+	return numbers
+}
+
+// Reveal answers for each token in order. What it discloses and denies is in
+// the audit log before it returns.
+func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Revealed, error) {
+	const action = "reveal"
+	if err := a.check(ctx, s, action); err != nil {
+		return nil, err
+	}
+	type answer struct {
+		Revealed
+		owner int64
+	}
+	tokens, answers := make([]token.Token, len(texts)), make(map[token.Token]*answer, len(texts))
+	for i, text := range texts {
+		if t, ok := token.Parse(text); ok {
+			tokens[i], answers[t] = t, &answer{Revealed: Revealed{Status: Unknown}}
+		}
+	}
+	p, err := a.read(ctx, s, action, func(tx *store.Tx) []int64 { return Locate(tx, tokens) })
+	if err != nil {
+		return nil, err
+	}
+	for _, h := range p.holdings {
+		for i := range h.Values {
+			v := &h.Values[i]
+			best := answers[p.token(h, v)]
+			if best == nil {
+				continue
+			}
+			// A token may be in several datasets, or have been removed and given again.
+			status, text := p.see(h, v)
+			if slices.Index(statuses, status) < slices.Index(statuses, best.Status) {
+				continue
+			}
+			*best = answer{Revealed{Status: status, ValueType: &v.ValueType}, h.Number}
+			if status != Denied {
+				best.Value = &text
+			}
+			if v.Removed != nil {
+				best.RemovedAt, best.Reason = time.UnixMicro(v.Removed.Time).UTC(), v.Removed.Reason
+			}
+		}
+	}
+
+	disclosed, denied := a.event(action), a.event(action)
+	all := make([]Revealed, len(texts))
+	for i, text := range texts {
+		found := answers[tokens[i]]
+		switch {
+		case text == token.Removed:
+			found = &answer{Revealed: Revealed{Status: Removed, Value: &text}}
+		case found == nil:
+			found = &answer{Revealed: Revealed{Status: Unknown}}
+		case found.Status == Present:
+			disclosed.Values, disclosed.People = disclosed.Values+1, append(disclosed.People, found.owner)
+		case found.Status == Denied:
+			denied.Values, denied.People = denied.Values+1, append(denied.People, found.owner)
+		}
+		all[i] = found.Revealed
+		all[i].Token = text
+	}
+	events := []store.Event{disclosed}
+	if denied.Refused = "the purpose does not cover the values"; denied.Values > 0 && disclosed.Values == 0 {
+		events = []store.Event{denied}
+	} else if denied.Values > 0 {
+		events = append(events, denied)
+	}
+	if err := s.Audit(ctx, events...); err != nil {
+		return nil, err
+	}
+	return all, nil
+}
