@@ -1,0 +1,118 @@
+package removal
+
+import (
+	"context"
+	"crypto"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/store"
+)
+
+// Receipt is the signed account of a complete run. It names nobody.
+type Receipt struct {
+	Format       int       `json:"format"`
+	Installation string    `json:"installation"`
+	Run          string    `json:"run"`
+	LedgerEntry  int64     `json:"ledger_entry"`
+	Removed      time.Time `json:"removed_ts"`
+	Completed    time.Time `json:"completed_ts"`
+	Reason       string    `json:"reason,omitempty"`
+	store.Outcome
+	Purged lake.Rewritten `json:"purged,omitzero"`
+}
+
+const receiptFormat, receiptType = 1, "tokenlake-receipt"
+
+// Finish completes the runs that have no receipt, whoever began them. All of
+// its steps can be done twice, so it is also the recovery from a crash.
+func Finish(ctx context.Context, s *store.Store) error {
+	var runs []*store.Run
+	if err := s.Read(ctx, func(tx *store.Tx) error { runs = tx.UnfinishedRuns(); return nil }); err != nil || len(runs) == 0 {
+		return err
+	}
+	if err := s.Scrub(ctx); err != nil {
+		return err
+	}
+	var failures []error // a purge that is stuck holds up no other run
+	for _, run := range runs {
+		failures = append(failures, complete(ctx, s, run))
+	}
+	return errors.Join(failures...)
+}
+
+func complete(ctx context.Context, s *store.Store, run *store.Run) error {
+	purged, err := dropRows(ctx, s, run.Purged, run.Purge)
+	if err != nil {
+		return err
+	}
+	receipt, err := sign(s, Receipt{receiptFormat, s.ID, run.ID, run.Seq, time.UnixMicro(run.Time).UTC(), time.Now().UTC().Truncate(time.Microsecond), run.Reason, run.Outcome, purged})
+	if err != nil {
+		return err
+	}
+	return s.Write(ctx, func(tx *store.Tx) error { tx.Complete(run, receipt); return nil })
+}
+
+// finishRun calls Finish and returns one run's receipt.
+func finishRun(ctx context.Context, s *store.Store, id string) (receipt string, err error) {
+	failure := Finish(ctx, s)
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		if run := tx.Run(id); run != nil {
+			receipt = run.Receipt
+		}
+		return nil
+	})
+	if receipt == "" {
+		return "", fmt.Errorf("run %s has removed the values from the store, but is not complete: %w; `tokenlake erasures finish` or a worker completes it", id, errors.Join(failure, err))
+	}
+	return receipt, nil
+}
+
+// PublicKey returns the key that checks an installation's receipts.
+func PublicKey(s *store.Store) jose.JSONWebKey {
+	key := jose.JSONWebKey{Key: s.Keys.Signer().Public(), Algorithm: string(jose.EdDSA), Use: "sig"}
+	thumbprint, _ := key.Thumbprint(crypto.SHA256) // fails only for other kinds of key
+	key.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
+	return key
+}
+
+func sign(s *store.Store, r Receipt) (string, error) {
+	key := jose.SigningKey{Algorithm: jose.EdDSA, Key: jose.JSONWebKey{Key: s.Keys.Signer(), KeyID: PublicKey(s).KeyID}}
+	signer, err := jose.NewSigner(key, new(jose.SignerOptions).WithType(receiptType))
+	if err != nil {
+		return "", err
+	}
+	payload, err := json.Marshal(r)
+	if err != nil {
+		return "", err
+	}
+	signed, err := signer.Sign(payload)
+	if err != nil {
+		return "", err
+	}
+	return signed.CompactSerialize()
+}
+
+// OpenReceipt checks a receipt's signature and returns its content.
+func OpenReceipt(s *store.Store, text string) (*Receipt, error) {
+	signed, err := jose.ParseSignedCompact(strings.TrimSpace(text), []jose.SignatureAlgorithm{jose.EdDSA})
+	if err != nil || signed.Signatures[0].Protected.ExtraHeaders[jose.HeaderType] != receiptType {
+		return nil, errors.New("not a tokenlake receipt")
+	}
+	payload, err := signed.Verify(PublicKey(s))
+	if err != nil {
+		return nil, errors.New("the signature is wrong: the receipt was changed, or is another installation's")
+	}
+	r := new(Receipt)
+	if err := json.Unmarshal(payload, r); err != nil || r.Format > receiptFormat {
+		return nil, errors.New("the receipt has a newer format than this tokenlake reads; upgrade tokenlake")
+	}
+	return r, nil
+}

@@ -1,0 +1,93 @@
+package removal
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// identifiersOf returns a person's identifiers, whether they are live or
+// removed. A hold on a removed person keeps what the legal view has of them.
+func identifiersOf(tx *store.Tx, name mapping.Name) (*mapping.Person, []keys.Blind, error) {
+	p, err := mapping.NewDirectory(tx).Find(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	if p.IsShared(p.Members[0].Blind) {
+		return nil, nil, fault.Refuse("several people share this %s; name the person by another identifier (see `tokenlake links show`)", name.IDType)
+	}
+	blinds := p.Blinds()
+	for blind := range tx.TombstonesOf(blinds) {
+		if !slices.Contains(blinds, blind) {
+			blinds = append(blinds, blind)
+		}
+	}
+	return p, blinds, nil
+}
+
+// AddHold puts a person under a legal hold and returns its id. Until its
+// release, a removal seals all their values to the legal view.
+func AddHold(ctx context.Context, s *store.Store, name mapping.Name, reason string) (id string, err error) {
+	if strings.TrimSpace(reason) == "" {
+		return "", fault.Usage("a hold needs a reason; give the case with --reason")
+	}
+	if err := mapping.CheckReason(reason, []mapping.Name{name}); err != nil {
+		return "", err
+	}
+	id = store.NewID()
+	return id, s.Write(ctx, func(tx *store.Tx) error {
+		p, blinds, err := identifiersOf(tx, name)
+		if err != nil {
+			return err
+		}
+		e := &ledger.Entry{Kind: ledger.Hold, ID: id, Area: p.Members[0].Area, Reason: reason}
+		if area := s.Config.Area(e.Area); area == nil || area.Legal == nil {
+			return fault.Usage("the area %s has no legal key to seal held values to; `tokenlake keys legal FILE` makes one and shows where it goes", e.Area)
+		}
+		if len(p.Numbers()) == 0 && len(tx.Tombstones(blinds)) == 0 {
+			s.Log.Warn("the store has nobody with this identifier; the hold applies if they arrive, but check the spelling")
+		}
+		for _, blind := range blinds {
+			e.Targets = append(e.Targets, ledger.Target{Blind: blind, Holds: []string{id}})
+		}
+		tx.Audit(store.Event{Action: "hold", Ref: id, Reason: reason, People: p.Numbers()})
+		_, err = tx.Append(e)
+		return err
+	})
+}
+
+// HoldsOn returns the ids of the holds on a person.
+func HoldsOn(ctx context.Context, s *store.Store, name mapping.Name) (ids []string, err error) {
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		_, blinds, err := identifiersOf(tx, name)
+		for _, holds := range tx.Held(blinds) {
+			ids = append(ids, holds...)
+		}
+		return err
+	})
+	return slices.Compact(slices.Sorted(slices.Values(ids))), err
+}
+
+// ReleaseHold ends a hold, and destroys the legal copies that only it has kept.
+func ReleaseHold(ctx context.Context, s *store.Store, id string) (*Result, error) {
+	var run *store.Run
+	err := s.Write(ctx, func(tx *store.Tx) (err error) {
+		if !slices.ContainsFunc(tx.Holds(), func(h store.Hold) bool { return h.ID == id }) {
+			return fault.Usage("no hold has this id; `tokenlake hold list` shows them")
+		}
+		run, err = tx.Append(&ledger.Entry{Kind: ledger.Release, ID: id, Reason: "hold released"})
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{Run: run.ID, Outcome: run.Outcome}
+	result.Receipt, err = finishRun(ctx, s, run.ID)
+	return result, err
+}

@@ -1,0 +1,123 @@
+package removal
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/connectors/parquet"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// dropRows drops the rows that hold a token of these identities. The store
+// keeps tags after a removal, so the tokens are known without the secrets.
+func dropRows(ctx context.Context, s *store.Store, numbers []int64, datasets []string) (total lake.Rewritten, err error) {
+	if len(numbers) == 0 {
+		return total, nil
+	}
+	tokens, present := map[token.Token]bool{}, map[string]bool{}
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		tx.Tokens(numbers, func(t token.Token, kind *store.Kind) { tokens[t], present[kind.Dataset] = true, true })
+		return nil
+	})
+	for i := 0; err == nil && i < len(datasets); i++ {
+		if !present[datasets[i]] {
+			continue
+		}
+		var done lake.Rewritten
+		done, err = lake.Rewrite(ctx, s, datasets[i], func(f *parquet.File) (edit parquet.Edit, err error) {
+			edit.Drop = map[int64]bool{}
+			for _, column := range idColumns(s.Config.Dataset(datasets[i]), f) {
+				err = f.Scan(column, func(row int64, v parquet.Value) {
+					if t, ok := token.Parse(v.ByteArray()); ok && tokens[t] {
+						edit.Drop[row] = true
+					}
+				})
+				if err != nil {
+					break
+				}
+			}
+			return edit, err
+		})
+		total.Files, total.Rows = total.Files+done.Files, total.Rows+done.Rows
+	}
+	return total, err
+}
+
+// idColumns leaves out the columns of values whose subject's id is in the
+// file too, since a row has none of those without the id.
+func idColumns(d *schemas.Dataset, f *parquet.File) (columns []int) {
+	covered := func(path string) bool {
+		if d == nil || d.Field(path) == nil || d.Field(path).Of == "" {
+			return false
+		}
+		id := d.Subject(d.Field(path).Of).Field
+		return id != path && f.Index(id) >= 0 && f.Columns[f.Index(id)].Tokens
+	}
+	for i, c := range f.Columns {
+		if c.Tokens && !covered(c.Path) {
+			columns = append(columns, i)
+		}
+	}
+	return columns
+}
+
+// PurgeRun drops from datasets the rows of those whom an earlier run removed.
+func PurgeRun(ctx context.Context, s *store.Store, id string, datasets []string) (lake.Rewritten, error) {
+	var numbers []int64
+	err := s.Write(ctx, func(tx *store.Tx) error {
+		run := tx.Run(id)
+		if run == nil {
+			return fault.Usage("no run has this id; `tokenlake erasures list` shows them")
+		}
+		numbers = tx.RemovedBy(run)
+		if hold := tx.HoldOnRemoved(numbers); hold != "" {
+			return fault.Refuse("someone in the run is under the legal hold %s, so their rows must stay", hold)
+		}
+		tx.Audit(store.Event{Action: "lake purge", Ref: id, People: numbers})
+		return nil
+	})
+	if err != nil {
+		return lake.Rewritten{}, err
+	}
+	return dropRows(ctx, s, numbers, datasets)
+}
+
+// BlankColumn makes a column null in every file that has values of it in
+// clear. A path above several columns takes them all. Tokens are left alone.
+func BlankColumn(ctx context.Context, s *store.Store, dataset, path string) (lake.Rewritten, error) {
+	if err := s.Audit(ctx, store.Event{Action: "lake purge", Ref: dataset + "." + path}); err != nil {
+		return lake.Rewritten{}, err
+	}
+	found, paths := false, []string(nil)
+	done, err := lake.Rewrite(ctx, s, dataset, func(f *parquet.File) (edit parquet.Edit, err error) {
+		for i, c := range f.Columns {
+			if !slices.Contains(paths, c.Path) {
+				paths = append(paths, c.Path)
+			}
+			if rest, ok := strings.CutPrefix(c.Path, path); !ok || rest != "" && rest[0] != '.' && rest[0] != '[' {
+				continue
+			}
+			if found = true; c.Tokens {
+				continue
+			}
+			inClear := false
+			if err := f.Scan(i, func(_ int64, v parquet.Value) { inClear = inClear || !v.IsNull() }); err != nil {
+				return edit, err
+			}
+			if inClear {
+				edit.Blank = append(edit.Blank, c.Path)
+			}
+		}
+		return edit, nil
+	})
+	if err == nil && !found && len(paths) > 0 {
+		err = fault.Usage("%s", spelling.Unknown("column", path, paths))
+	}
+	return done, err
+}

@@ -1,0 +1,218 @@
+package removal
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/connectors/parquet"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// Report is what Verify looked at and what it found wrong.
+type Report struct {
+	LedgerEntries int      `json:"ledger_entries"`
+	Runs          int      `json:"runs"`
+	Identities    int      `json:"identities"`
+	Files         int      `json:"files"`
+	UnknownTokens int      `json:"unknown_tokens"` // counted once in each file
+	Findings      []string `json:"findings"`
+}
+
+type verifier struct {
+	Report
+	store *store.Store
+}
+
+func (v *verifier) find(format string, args ...any) {
+	v.Findings = append(v.Findings, fmt.Sprintf(format, args...))
+}
+
+// Verify checks the store, the ledger and the lake against each other. It
+// reads every value and every token, and is safe beside running workers.
+func Verify(ctx context.Context, s *store.Store) (*Report, error) {
+	v := &verifier{Report{Findings: []string{}}, s}
+	for _, check := range []func(context.Context) error{v.ledger, v.runs, v.values, v.audit, v.lake} {
+		if err := check(ctx); fault.IsPermanent(err) {
+			v.find("%v", err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return &v.Report, nil
+}
+
+// ledger goes backwards, so that it meets a readmission before its erasure. The
+// chain ends at the first entry, or where a lost ledger was begun again.
+func (v *verifier) ledger(ctx context.Context) error {
+	var head int64
+	if err := v.store.Read(ctx, func(tx *store.Tx) error { head = tx.LedgerSeq; return nil }); err != nil {
+		return err
+	}
+	var expected []byte
+	readmitted := map[keys.Blind]bool{}
+	for seq := head; seq == head || expected != nil; seq-- {
+		e, hash, err := v.store.Ledger.Read(ctx, seq)
+		if errors.Is(err, fs.ErrNotExist) || err == nil && seq < head && !bytes.Equal(hash, expected) {
+			return fault.Refuse("entry %d of the ledger is missing or was replaced, so older backups of the store cannot be restored", seq)
+		} else if err != nil {
+			return err
+		}
+		v.LedgerEntries, expected = v.LedgerEntries+1, e.Previous
+		for i := 0; e.Kind == ledger.Readmit && i < len(e.Targets); i++ {
+			readmitted[e.Targets[i].Blind] = true
+		}
+		if e.Kind != ledger.Erasure && e.Kind != ledger.Retention {
+			continue
+		}
+		err = v.store.Read(ctx, func(tx *store.Tx) error {
+			meanwhile, err := tx.ChangedSince(head)
+			var erased []keys.Blind
+			for _, t := range e.Targets {
+				if e.Kind == ledger.Erasure && !readmitted[t.Blind] && !meanwhile[t.Blind] {
+					erased = append(erased, t.Blind)
+				}
+			}
+			tombstones := tx.Tombstones(erased)
+			open := slices.ContainsFunc(erased, func(b keys.Blind) bool { return tombstones[b].Horizon != ledger.Forever })
+			if tx.Run(e.ID) == nil || open || len(tx.Identities(erased)) > 0 {
+				v.find("run %s is in the ledger, but the store does not keep its people removed", e.ID)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *verifier) runs(ctx context.Context) error {
+	var runs []*store.Run
+	err := v.store.Read(ctx, func(tx *store.Tx) error {
+		runs, v.Findings = tx.Runs(), append(v.Findings, tx.Inconsistencies()...)
+		return nil
+	})
+	for _, run := range runs {
+		v.Runs++
+		if run.Receipt == "" {
+			v.find("run %s is not complete; run `tokenlake erasures finish`", run.ID)
+		} else if r, err := OpenReceipt(v.store, run.Receipt); err != nil || r.Run != run.ID {
+			v.find("the stored receipt of run %s is not valid", run.ID)
+		}
+	}
+	return err
+}
+
+func (v *verifier) values(ctx context.Context) error {
+	const page = 4096
+	for after, last := int64(0), int64(1); after < last; after += page {
+		err := v.store.Read(ctx, func(tx *store.Tx) error {
+			last = tx.LastNumber()
+			v.Identities += len(tx.Holdings(tx.NumbersAfter(after, page)))
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *verifier) audit(ctx context.Context) error {
+	_, findings, err := v.store.CheckAudit(ctx)
+	v.Findings = append(v.Findings, findings...)
+	return err
+}
+
+func (v *verifier) lake(ctx context.Context) error {
+	if err := lake.Recover(ctx, v.store); err != nil {
+		return err
+	}
+	names, err := v.store.Lake.List(ctx, "", "")
+	if err != nil {
+		return err
+	}
+	files, err := lake.Files(ctx, v.store, "")
+	if err != nil {
+		return err
+	}
+	recorded := map[string]bool{}
+	for _, f := range files {
+		recorded[f.Name] = true
+		err := lake.Read(ctx, v.store, f, func(file *parquet.File) error { return v.file(ctx, f, file) })
+		if v.Files++; ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil && !errors.Is(err, store.ErrFenced) {
+			v.find("%v", err)
+		}
+	}
+	for _, name := range names {
+		if strings.HasSuffix(name, ".parquet") && !recorded[name] {
+			if _, closer, err := v.store.Lake.Open(ctx, name); err == nil { // and not merged meanwhile
+				v.find("%s is in the lake, but no commit wrote it", name)
+				_ = closer.Close()
+			}
+		}
+	}
+	return nil
+}
+
+func (v *verifier) file(ctx context.Context, f store.File, file *parquet.File) error {
+	if file.Rows != f.Rows || file.Bytes != f.Bytes {
+		return fmt.Errorf("it has %d rows in %d bytes, but was committed with %d in %d", file.Rows, file.Bytes, f.Rows, f.Bytes)
+	}
+	tokens, foreign := map[token.Token]struct{}{}, 0
+	for i, c := range file.Columns {
+		if !c.Tokens {
+			continue
+		}
+		err := file.Scan(i, func(_ int64, value parquet.Value) {
+			if t, ok := token.Parse(value.ByteArray()); ok {
+				tokens[t] = struct{}{}
+			} else if !value.IsNull() && string(value.ByteArray()) != token.Removed {
+				foreign++
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if foreign > 0 {
+		return fmt.Errorf("%d values in its personal columns are not tokens", foreign)
+	}
+	err := v.store.Read(ctx, func(tx *store.Tx) error {
+		tx.Tokens(mapping.Locate(tx, slices.Collect(maps.Keys(tokens))), func(t token.Token, _ *store.Kind) { delete(tokens, t) })
+		return nil
+	})
+	if err == nil && len(tokens) > 0 {
+		v.UnknownTokens += len(tokens)
+		return fmt.Errorf("the store does not know %d of its tokens, as after a restore of an older backup", len(tokens))
+	}
+	return err
+}
+
+// CheckReceipt checks a receipt's signature, and that the store has its run.
+func CheckReceipt(ctx context.Context, s *store.Store, text string) (r *Receipt, finding, err error) {
+	if r, finding = OpenReceipt(s, text); finding != nil {
+		return nil, finding, nil
+	}
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		if run := tx.Run(r.Run); run == nil || run.Seq != r.LedgerEntry {
+			finding = fmt.Errorf("the receipt is genuine, but the store has no run %s", r.Run)
+		}
+		return nil
+	})
+	return r, finding, err
+}

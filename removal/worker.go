@@ -1,0 +1,157 @@
+package removal
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tokenlake/tokenlake/connectors/kafka"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/stream"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// Tend does what is due without an officer: it completes unfinished runs,
+// destroys legal copies that have expired, and applies retention if it is this
+// process's turn. Workers call it regularly.
+func Tend(ctx context.Context, s *store.Store) error {
+	var turn bool
+	err := s.Write(ctx, func(tx *store.Tx) (err error) {
+		every := s.Config.Removal.RetentionEvery
+		if turn = every > 0 && tx.Lease("retention", every); !turn && tx.LegalDue(time.Now().UnixMicro()) {
+			_, err = tx.Append(newPlan(tx, ledger.Retention, "retention", nil).entry)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if !turn {
+		return Finish(ctx, s)
+	}
+	done, err := Retain(ctx, s, false)
+	if err != nil {
+		return errors.Join(err, s.Write(context.WithoutCancel(ctx), func(tx *store.Tx) error { tx.EndLease("retention"); return nil }))
+	}
+	s.Log.Info("applied retention", "identities", done.Identities, "values", done.Values)
+	return nil
+}
+
+// Listen erases those whom the topic of requests names, until ctx ends. It
+// keeps requests that it cannot carry out as rejects, and returns their number.
+func Listen(ctx context.Context, s *store.Store, o stream.Options) (rejected int, err error) {
+	topic := s.Config.Removal.Topic
+	o.Group, o.Topics, o.Flush = s.Config.Kafka.Group+"-erasures", stream.Topics{topic: store.RequestsDataset}, func() {}
+	reader, err := stream.Open(ctx, s, o)
+	if err != nil {
+		return 0, err
+	}
+	defer reader.Close()
+	err = reader.Read(ctx, func(f kafka.Fetch) error {
+		work := context.WithoutCancel(ctx)
+		source := stream.Source(f.Topic, f.Partition)
+		for at := (store.Position{}); at.Next < f.Next; {
+			var bad bool
+			err := o.Retry.Do(work, "erasing on request", func() error {
+				return s.Write(work, func(tx *store.Tx) (err error) {
+					bad, err = takeRequests(tx, &f, source)
+					at = tx.Positions(store.RequestsDataset, source)[source]
+					return err
+				})
+			})
+			if err != nil {
+				return err
+			}
+			if bad {
+				rejected++
+			}
+			reader.Report(work, topic, []store.Move{{Source: source, To: at}})
+		}
+		if err := Finish(work, s); err != nil {
+			s.Log.Warn("could not complete a removal; will try again", "error", err)
+		}
+		return nil
+	})
+	return rejected, err
+}
+
+// takeRequests moves the position past one bad request, or else past the next
+// good ones that have the same reason, which become one run.
+func takeRequests(tx *store.Tx, f *kafka.Fetch, source string) (bad bool, err error) {
+	at := tx.Positions(store.RequestsDataset, source)[source]
+	if err := stream.CheckTopic(store.RequestsDataset, f, at); err != nil || at.Next >= f.Next {
+		return false, err
+	}
+	d, next := mapping.NewDirectory(tx), f.Next
+	var r Request
+	for _, m := range f.Messages {
+		if m.Offset < at.Next || m.Value == nil {
+			continue
+		}
+		name, reason, blinds, problem := readRequest(d, m.Value)
+		if len(r.Names) > 0 && (problem != nil || reason != r.Reason || len(r.Names) == 1000) {
+			next = m.Offset
+			break
+		}
+		if problem != nil {
+			tx.AddRejects([]store.Reject{{Dataset: store.RequestsDataset, Source: f.Topic, Partition: f.Partition, Offset: m.Offset,
+				Arrived: time.Now().UnixMicro(), Reason: problem.Error(), Data: m.Value, Blinds: blinds}})
+			tx.SetPosition(store.RequestsDataset, source, store.Position{Next: m.Offset + 1, Detail: f.TopicID})
+			tx.Store.Log.Error("an erasure request needs an officer", "at", store.Place(f.Topic, f.Partition, m.Offset), "reason", problem)
+			return true, nil
+		}
+		r.Names, r.Reason = append(r.Names, name), reason
+	}
+	if len(r.Names) == 0 {
+		tx.SetPosition(store.RequestsDataset, source, store.Position{Next: next, Detail: f.TopicID})
+		return false, nil
+	}
+	if mapping.CheckReason(r.Reason, r.Names) != nil {
+		r.Reason = "" // a careless reason must not hold up an erasure
+	}
+	e, err := r.plan(tx, new(Result))
+	if err != nil {
+		return false, err
+	}
+	e.Request = &ledger.Request{Source: source, Next: next, Detail: f.TopicID}
+	run, err := tx.Append(e)
+	if err == nil {
+		tx.Store.Log.Info("erased on request", "run", run.ID, "requests", len(r.Names), "identities", run.Identities)
+	}
+	return false, err
+}
+
+// readRequest's errors quote nothing of the message.
+func readRequest(d *mapping.Directory, message []byte) (name mapping.Name, reason string, blinds []keys.Blind, err error) {
+	var m struct {
+		Area   string `json:"area"`
+		IDType string `json:"id_type"`
+		ID     any    `json:"id"`
+		Reason string `json:"reason"`
+	}
+	decoder := json.NewDecoder(bytes.NewReader(message))
+	decoder.UseNumber()
+	if len(message) <= 64<<10 && json.Valid(message) && decoder.Decode(&m) == nil {
+		switch m.ID.(type) {
+		case string, json.Number:
+			name = mapping.Name{Area: m.Area, IDType: m.IDType, ID: fmt.Sprint(m.ID)}
+		}
+	}
+	if name.IDType == "" {
+		return name, "", nil, errors.New(`not a request; write {"id_type": "…", "id": "…"} in under 64 KiB`)
+	}
+	p, err := d.Find(name)
+	if err != nil {
+		return name, "", nil, errors.New("the id is empty, or id_type and area do not name one configured id type")
+	}
+	if p.IsShared(p.Members[0].Blind) {
+		return name, "", p.Blinds(), fault.Refuse("several people share this %s; erase the right one by another identifier", name.IDType)
+	}
+	return name, m.Reason, nil, nil
+}
