@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/connectors/kafka"
-	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/rows"
@@ -27,12 +26,9 @@ type RunOptions struct {
 const recoverEvery = 15 * time.Second
 
 // Run consumes the datasets' topics until ctx ends, and then commits what it
-// has read.
+// has read. At least one dataset must have a topic.
 func Run(ctx context.Context, s *store.Store, o RunOptions) (Result, error) {
 	datasets := slices.DeleteFunc(slices.Clone(s.Config.Datasets), func(d *schemas.Dataset) bool { return d.Source.Topic == "" })
-	if len(datasets) == 0 {
-		return Result{}, fault.Usage("no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files")
-	}
 	w, err := newWorker(ctx, s, o.Metrics, datasets)
 	if err == nil && s.Shared() {
 		err = w.retry.Do(ctx, "starting", func() error { return s.MarkLedger(ctx) })

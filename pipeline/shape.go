@@ -129,6 +129,7 @@ func SchemaChanges(ctx context.Context, s *store.Store, d *schemas.Dataset, acce
 		var text string
 		if text, changes, err = evolveShape(tx, rows.NewLayout(s.Config, d)); accept {
 			tx.SetShape(d.Name, text)
+			tx.Audit(store.Event{Action: "schema accept", Ref: d.Name, Reason: strings.Join(changes, "; ")})
 		}
 		return err
 	})

@@ -20,6 +20,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Source is a partition's name among a dataset's positions.
@@ -40,6 +41,16 @@ func partitionsOf(topic string, positions map[string]store.Position) map[int32]s
 
 // Topics gives the dataset of each topic.
 type Topics map[string]string
+
+// AllTopics returns the configuration's topics, that of erasure requests too.
+func AllTopics(c *schemas.Config) Topics {
+	topics := Topics{c.Removal.Topic: store.RequestsDataset}
+	for _, d := range c.Datasets {
+		topics[d.Source.Topic] = d.Name
+	}
+	delete(topics, "")
+	return topics
+}
 
 // Partition compares a partition with its stored position.
 type Partition struct {
@@ -65,7 +76,8 @@ func (p *Partition) Lost() bool {
 	return p.Recreated() || p.Stored.Detail != "" && (p.Stored.Next < p.Start || p.Stored.Next > p.End)
 }
 
-func (p *Partition) refusal() error {
+// Refusal explains a lost partition.
+func (p *Partition) Refusal() error {
 	cause := fmt.Sprintf("Kafka deleted offsets %d to %d before they were read; raise the topic's retention", p.Stored.Next, p.Start-1)
 	switch {
 	case p.Recreated():
@@ -150,7 +162,7 @@ func Open(ctx context.Context, s *store.Store, o Options) (r *Reader, err error)
 	if err = r.survey(ctx); err == nil {
 		// Deleted offsets are left to the fetch: another worker may hold them in memory.
 		if i := slices.IndexFunc(r.partitions, func(p *Partition) bool { return p.Stored.Next > p.End }); i >= 0 {
-			err = r.partitions[i].refusal()
+			err = r.partitions[i].Refusal()
 		}
 	}
 	if err == nil {
@@ -194,7 +206,7 @@ func (r *Reader) survey(ctx context.Context) error {
 		for _, p := range partitions {
 			if p.Recreated() || r.consumer != nil && r.topicID(p.Topic) != p.TopicID {
 				p.Stored.Detail = "earlier"
-				return p.refusal()
+				return p.Refusal()
 			}
 		}
 		r.partitions, r.surveyed = partitions, time.Now()
@@ -271,7 +283,7 @@ func (r *Reader) explain(ctx context.Context, gap *kafka.GapError) error {
 	for _, p := range r.partitions {
 		if p.Topic == gap.Topic && p.Number == gap.Partition {
 			p.Stored.Next = max(p.Stored.Next, r.read[Source(p.Topic, p.Number)])
-			return p.refusal()
+			return p.Refusal()
 		}
 	}
 	return gap
@@ -295,7 +307,7 @@ func (r *Reader) Report(ctx context.Context, topic string, moves []store.Move) {
 // CheckTopic refuses to move a position within another topic of the same name.
 func CheckTopic(dataset string, f *kafka.Fetch, stored store.Position) error {
 	if p := (Partition{Dataset: dataset, Topic: f.Topic, TopicID: f.TopicID, Number: f.Partition, Stored: stored}); p.Recreated() {
-		return p.refusal()
+		return p.Refusal()
 	}
 	return nil
 }

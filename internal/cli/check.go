@@ -1,0 +1,100 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/pipeline"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+func (a *app) check() *cobra.Command {
+	c := &cobra.Command{Use: "check", Short: "Validate the configuration and show what it does with each field", Args: cobra.NoArgs,
+		Long: `Validate the configuration. If an embedded store exists, or with --store, also
+check that it still fits the files in the lake.`}
+	withStore := c.Flags().Bool("store", false, "connect to the store, making it if it is new")
+	c.RunE = func(cmd *cobra.Command, args []string) error {
+		config, err := a.config()
+		if err != nil {
+			return err
+		}
+		if _, err := os.Stat(filepath.Join(config.State, store.FileName)); *withStore || err == nil && config.Store == "" {
+			if err := a.withStore(checkSchemas)(cmd, args); err != nil {
+				return err
+			}
+		}
+		var text strings.Builder
+		report := map[string]map[string][]string{}
+		for _, d := range config.Datasets {
+			fields := map[string][]string{"tokenized": {}, "plain": {}, "derived": {}}
+			for _, f := range d.Fields {
+				treatment := "plain"
+				if f.Personal != "" {
+					treatment = "tokenized"
+				}
+				fields[treatment] = append(fields[treatment], f.Name)
+				for _, derive := range f.Derive {
+					fields["derived"] = append(fields["derived"], f.Sibling(derive.Name))
+				}
+			}
+			report[d.Name] = fields
+			fmt.Fprintln(&text, d.Name)
+			for _, treatment := range []string{"tokenized", "derived", "plain"} {
+				if names := fields[treatment]; len(names) > 0 {
+					fmt.Fprintf(&text, "  %-10s %s\n", treatment, strings.Join(names, ", "))
+				}
+			}
+		}
+		return a.result(map[string]any{"valid": true, "datasets": report}, "%s%s is valid.", text.String(), a.configPath)
+	}
+	return c
+}
+
+func checkSchemas(ctx context.Context, s *store.Store, _ []string) error {
+	for _, d := range s.Config.Datasets {
+		if err := pipeline.CheckSchema(ctx, s, d); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *app) schema() *cobra.Command {
+	editor := &cobra.Command{Use: "json", Short: "Print the JSON Schema of the configuration, for editors", Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			text, err := schemas.JSONSchema()
+			if err == nil {
+				_, err = a.stdout.Write(text)
+			}
+			return err
+		}}
+	accept := &cobra.Command{Use: "accept DATASET", Short: "Confirm a change of fields that does not fit the lake's files", Args: cobra.ExactArgs(1)}
+	yes := yesFlag(accept)
+	accept.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		d, err := dataset(s.Config, args[0])
+		if err != nil {
+			return err
+		}
+		changes, err := pipeline.SchemaChanges(ctx, s, d, false)
+		if err != nil {
+			return err
+		}
+		if len(changes) > 0 {
+			a.say("In %s:\n  %s", d.Name, strings.Join(changes, "\n  "))
+			if err := a.confirm(ctx, *yes, "Accept this?"); err != nil {
+				return err
+			}
+			if changes, err = pipeline.SchemaChanges(ctx, s, d, true); err != nil {
+				return err
+			}
+		}
+		return a.result(map[string][]string{"accepted": append([]string{}, changes...)}, "Accepted %s.", count(len(changes), "change"))
+	})
+	return group("schema", "The configuration's JSON Schema, and changes to a dataset's fields", editor, accept)
+}

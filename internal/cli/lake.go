@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"context"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/removal"
+)
+
+func (a *app) lake() *cobra.Command {
+	return group("lake", "Rewrite files of the lake", a.purge())
+}
+
+// lakeDatasets returns the named datasets, or all. It knows those that have
+// left the configuration too.
+func lakeDatasets(ctx context.Context, s *store.Store, names []string) ([]string, error) {
+	stored, err := storedDatasets(ctx, s)
+	if err != nil || len(names) == 0 {
+		return stored, err
+	}
+	for _, name := range names {
+		if !slices.Contains(stored, name) && s.Config.Dataset(name) == nil {
+			return nil, fault.Usage("%s", spelling.Unknown("dataset", name, datasetNames(s.Config)))
+		}
+	}
+	return names, nil
+}
+
+func (a *app) purge() *cobra.Command {
+	c := &cobra.Command{Use: "purge [DATASET...] --run RUN | DATASET --column COLUMN", Short: "Drop erased people's rows, or blank a column",
+		Long: `Rewrite the files concerned, and no others. With --run, drop the rows of the
+people whom that run removed; erase --purge does so as part of the erasure. With
+--column, make a column null wherever it is in clear.
+
+After a crash, run the command again.`}
+	run, column := c.Flags().String("run", "", "the `RUN` whose people's rows to drop"), c.Flags().String("column", "", "the `COLUMN` to blank")
+	yes := yesFlag(c)
+	c.MarkFlagsOneRequired("run", "column")
+	c.MarkFlagsMutuallyExclusive("run", "column")
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		if *column != "" && len(args) != 1 {
+			return fault.Usage("--column needs one dataset")
+		}
+		names, err := lakeDatasets(ctx, s, args)
+		if err != nil {
+			return err
+		}
+		if err := a.confirm(ctx, *yes, "This rewrites files of the lake and cannot be undone."); err != nil {
+			return err
+		}
+		var done lake.Rewritten
+		if *column == "" {
+			done, err = removal.PurgeRun(ctx, s, *run, names)
+		} else if done, err = removal.BlankColumn(ctx, s, names[0], *column); err == nil {
+			if d := s.Config.Dataset(names[0]); d != nil && d.Field(*column) != nil && d.Field(*column).Personal == "" {
+				a.log.Warn("the configuration still writes this column in clear; make it personal or remove it, then purge again")
+			}
+		}
+		if err != nil {
+			return err
+		}
+		return a.result(done, "Rewrote %s, and dropped %s.", count(done.Files, "file"), count(done.Rows, "row"))
+	})
+	return c
+}

@@ -1,0 +1,185 @@
+package cli
+
+import (
+	"bufio"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"filippo.io/age"
+	"github.com/parquet-go/parquet-go"
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/spreadsheet"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// accessFlags returns a function that reads them.
+func accessFlags(c *cobra.Command) func() (mapping.Access, error) {
+	var access mapping.Access
+	c.Flags().StringVar(&access.View, "view", mapping.Standard, strings.Join(mapping.Views, ", "))
+	c.Flags().StringVar(&access.Purpose, "purpose", "", "the `PURPOSE` for which the values are needed")
+	c.Flags().StringVar(&access.Reason, "reason", "", "`TEXT` for the audit log; the legal view needs it")
+	paths := c.Flags().StringArray("legal-key", nil, "`FILE` with the legal view's private key")
+	return func() (mapping.Access, error) {
+		for _, path := range *paths {
+			file, err := os.Open(path)
+			if err != nil {
+				return access, err
+			}
+			identities, err := age.ParseIdentities(charset.NewReader(file, nil))
+			if _ = file.Close(); err != nil {
+				return access, fault.Usage("%s is not a private key that `tokenlake keys legal` wrote", path)
+			}
+			access.LegalKeys = append(access.LegalKeys, identities...)
+		}
+		return access, nil
+	}
+}
+
+// revealBatch is the number of tokens in one read of the store.
+const revealBatch = 10_000
+
+func (a *app) reveal() *cobra.Command {
+	c := &cobra.Command{Use: "reveal TOKEN... | -", Short: "Show the values behind tokens", Args: cobra.MinimumNArgs(1),
+		Long: `Show the values behind tokens, or with - behind the tokens on standard input.
+Each is present, removed, unknown or denied. The audit log records the request.`}
+	readAccess := accessFlags(c)
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		access, err := readAccess()
+		if err != nil {
+			return err
+		}
+		t := a.table("TOKEN", "STATUS", "TYPE", "VALUE")
+		reveal := func(tokens []string) error {
+			answers, err := mapping.Reveal(ctx, s, access, tokens)
+			for i := range answers {
+				r, value := &answers[i], cell(answers[i].Value)
+				if r.Reason != "" {
+					value += fmt.Sprintf("  (removed %s: %s)", cell(r.RemovedAt), r.Reason)
+				}
+				t.add(r, r.Token, r.Status, r.ValueType, value)
+			}
+			return err
+		}
+		if !slices.Equal(args, []string{"-"}) {
+			return t.end(reveal(args), "")
+		}
+		var batch []string
+		words := bufio.NewScanner(charset.NewReader(a.stdin, nil))
+		for words.Split(bufio.ScanWords); words.Scan(); {
+			if batch = append(batch, strings.Trim(words.Text(), `",`)); len(batch) == revealBatch {
+				if err := reveal(batch); err != nil {
+					return err
+				}
+				batch = batch[:0]
+			}
+		}
+		if err := words.Err(); err != nil {
+			return fmt.Errorf("reading tokens, one a line: %w", err)
+		}
+		if len(batch) > 0 {
+			err = reveal(batch)
+		}
+		return t.end(err, "")
+	})
+	return c
+}
+
+func (a *app) mapping() *cobra.Command {
+	var filter mapping.Filter
+	c := &cobra.Command{Use: "export", Short: "Write a view's mapping as a table", Args: cobra.NoArgs,
+		Long: `Write a view's mapping: a row for each value of each person in each dataset.
+Join its column key to a token of the lake.
+
+An export is a copy that no erasure reaches. In CSV, a value that a spreadsheet
+would run as a formula starts with an apostrophe; Parquet has it exactly.`}
+	readAccess := accessFlags(c)
+	c.Flags().StringVar(&filter.Area, "area", "", "only this `AREA`")
+	c.Flags().StringVar(&filter.Dataset, "dataset", "", "only this `DATASET`")
+	format := c.Flags().String("format", "csv", "csv or parquet")
+	path := c.Flags().StringP("out", "o", "", "write to `FILE` instead of standard output")
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+		access, err := readAccess()
+		if _, unknown := dataset(s.Config, filter.Dataset); unknown != nil && filter.Dataset != "" {
+			return unknown
+		} else if err != nil {
+			return err
+		}
+		if filter.Area != "" && s.Config.Area(filter.Area) == nil {
+			return fault.Usage("the configuration has no area %q", filter.Area)
+		}
+		if a.json && !c.Flags().Changed("format") {
+			*format = "json"
+		}
+		if formats := []string{"csv", "parquet", "json"}; !slices.Contains(formats, *format) {
+			return fault.Usage("%s", spelling.Unknown("format", *format, formats))
+		}
+		return a.writeTo(*path, func(out io.Writer) error {
+			write, finish := rowWriter(*format, out)
+			if err := mapping.Export(ctx, s, access, filter, write); err != nil {
+				return err
+			}
+			return finish()
+		})
+	})
+	return group("mapping", "The mapping from tokens to values", c)
+}
+
+// writeTo fills standard output, or a file that only its owner can read and
+// that appears only when whole.
+func (a *app) writeTo(path string, fill func(io.Writer) error) error {
+	if path == "" || path == "-" {
+		return fill(a.stdout)
+	}
+	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	buffered := bufio.NewWriter(file)
+	if err := errors.Join(fill(buffered), buffered.Flush(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), path)
+}
+
+func rowWriter(format string, out io.Writer) (write func([]mapping.Row) error, finish func() error) {
+	switch format {
+	case "parquet":
+		w := parquet.NewGenericWriter[mapping.Row](out, parquet.Compression(&parquet.Zstd), parquet.MaxRowsPerRowGroup(500_000))
+		return func(rows []mapping.Row) error { _, err := w.Write(rows); return err }, w.Close
+	case "json":
+		e := jsonLines(out)
+		return func(rows []mapping.Row) (err error) {
+			for i := 0; err == nil && i < len(rows); i++ {
+				err = e.Encode(&rows[i])
+			}
+			return err
+		}, func() error { return nil }
+	}
+	w := csv.NewWriter(out)
+	lines := [][]string{{"key", "dataset", "id_type", "id", "value_type", "value", "created_ts", "removed_ts", "removal_reason"}}
+	return func(rows []mapping.Row) error {
+		for _, r := range rows {
+			line := []string{r.Key, r.Dataset, r.IDType, spreadsheet.Text(r.ID), r.ValueType, spreadsheet.Text(r.Value), r.Created.Format(time.RFC3339Nano), "", ""}
+			if r.Removed != nil {
+				line[7], line[8] = r.Removed.Format(time.RFC3339Nano), spreadsheet.Text(*r.RemovalReason)
+			}
+			lines = append(lines, line)
+		}
+		defer func() { lines = lines[:0] }()
+		return w.WriteAll(lines)
+	}, w.Error
+}

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/removal"
+)
+
+func (a *app) verify() *cobra.Command {
+	c := &cobra.Command{Use: "verify", Short: "Check the store, the ledger and the lake against each other", Args: cobra.NoArgs,
+		Long: `Check that the ledger is whole, that everyone it erased is erased, that every
+value in the store decrypts, and that the lake has exactly the committed files
+with tokens that the store knows. Or check one receipt. A finding gives status 3.`}
+	receipt := c.Flags().String("receipt", "", "check only the receipt in `FILE`")
+	c.RunE = func(cmd *cobra.Command, args []string) error {
+		opened := false
+		err := a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+			if opened = true; *receipt != "" {
+				return a.verifyReceipt(ctx, s, *receipt)
+			}
+			r, err := removal.Verify(ctx, s)
+			if err != nil {
+				return err
+			}
+			return a.findings(r, r.Findings, "Checked %s, %s, %s and %s.", count(r.LedgerEntries, "ledger entry/ledger entries"),
+				count(r.Runs, "run"), count(r.Identities, "identity/identities"), count(r.Files, "file"))
+		})(cmd, args)
+		if !opened && store.IsMismatch(err) {
+			return a.findings(removal.Report{Findings: []string{err.Error()}}, []string{err.Error()}, "The store cannot be opened.")
+		}
+		return err
+	}
+	return c
+}
+
+// findings prints a check's result, and fails it if there are any.
+func (a *app) findings(v any, found []string, format string, args ...any) error {
+	text := fmt.Sprintf(format, args...)
+	if len(found) == 0 {
+		return a.result(v, "%s Nothing is wrong.", text)
+	}
+	if err := a.result(v, "%s %s:\n  %s", text, count(len(found), "finding"), strings.Join(found, "\n  ")); err != nil {
+		return err
+	}
+	return errFindings
+}
+
+func (a *app) verifyReceipt(ctx context.Context, s *store.Store, path string) error {
+	file, err := a.open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(charset.NewReader(file, nil), 1<<20))
+	if err != nil {
+		return err
+	}
+	r, finding, err := removal.CheckReceipt(ctx, s, string(text))
+	if err != nil {
+		return err
+	} else if finding != nil {
+		return a.findings(map[string]any{"valid": false, "findings": []string{finding.Error()}}, []string{finding.Error()}, "The receipt is not valid.")
+	}
+	return a.result(map[string]any{"valid": true, "findings": []string{}, "receipt": r},
+		"The receipt is valid. On %s run %s (%s) removed %s", cell(r.Removed), r.Run, r.Reason, describeOutcome(r.Outcome))
+}
+
+func (a *app) audit() *cobra.Command {
+	list := &cobra.Command{Use: "list [ID_TYPE=ID]", Short: "List disclosures, refusals and removals, of everyone or of one person", Args: cobra.MaximumNArgs(1)}
+	area := areaFlag(list)
+	list.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		var numbers []int64
+		if len(args) > 0 {
+			name, err := mapping.ParseName(args[0], *area)
+			if err != nil {
+				return err
+			}
+			err = s.Read(ctx, func(tx *store.Tx) error {
+				p, err := mapping.NewDirectory(tx).Find(name)
+				if err == nil {
+					numbers = p.Numbers()
+				}
+				return err
+			})
+			if err != nil {
+				return err
+			}
+		}
+		t := a.table("ENTRY", "TIME", "ACTOR", "ACTION", "VALUES", "GROUNDS")
+		return t.end(s.Events(ctx, func(e store.Event, _ bool) {
+			if len(args) > 0 && !slices.ContainsFunc(numbers, e.Concerns) {
+				return
+			}
+			grounds := []string{e.Ref, e.View, e.Purpose, e.Reason}
+			if e.Refused != "" {
+				grounds = append(grounds, "refused: "+e.Refused)
+			}
+			t.add(e, e.Seq, e.Time, e.Actor, e.Action, e.Values, strings.Join(slices.DeleteFunc(grounds, func(s string) bool { return s == "" }), ", "))
+		}), "The audit log has no such entry.")
+	})
+	verify := &cobra.Command{Use: "verify", Short: "Check that no entry of the audit log was changed", Args: cobra.NoArgs,
+		RunE: a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+			entries, found, err := s.CheckAudit(ctx)
+			if err != nil {
+				return err
+			}
+			return a.findings(map[string]any{"entries": entries, "findings": append([]string{}, found...)}, found, "Checked %s.", count(entries, "entry/entries"))
+		})}
+	return group("audit", "The audit log", list, verify)
+}

@@ -1,0 +1,85 @@
+// Package status sums up an installation for a person.
+package status
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/tokenlake/tokenlake/connectors/kafka"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/stream"
+)
+
+// Report is an installation's state.
+type Report struct {
+	Installation  string    `json:"installation"`
+	Store         string    `json:"store"`
+	Lake          string    `json:"lake"`
+	Ledger        string    `json:"ledger"`
+	LedgerEntries int64     `json:"ledger_entries"`
+	Identities    int64     `json:"identities"`
+	Holds         int       `json:"holds"`
+	Datasets      []Dataset `json:"datasets"`
+	Problems      []string  `json:"problems"`
+}
+
+// Dataset is one dataset's state.
+type Dataset struct {
+	Name string `json:"dataset"`
+	store.Totals
+	Lag *int64 `json:"lag"` // nil without a topic, or without an answer from Kafka
+}
+
+// Read makes a Report. An unreachable Kafka is a problem in it, not an error.
+func Read(ctx context.Context, s *store.Store) (*Report, error) {
+	r := &Report{Installation: s.ID, Store: s.Name(), Lake: s.Config.Lake, Ledger: s.Config.Ledger, Problems: []string{}}
+	err := s.Read(ctx, func(tx *store.Tx) error {
+		r.LedgerEntries, r.Identities, r.Holds = tx.LedgerSeq, tx.CountIdentities(), len(tx.Holds())
+		for _, d := range s.Config.Datasets {
+			r.Datasets = append(r.Datasets, Dataset{Name: d.Name, Totals: tx.Totals(d.Name)})
+		}
+		if n := len(tx.UnfinishedRuns()); n > 0 {
+			r.Problems = append(r.Problems, fmt.Sprintf("removal runs that are not complete: %d; run `tokenlake erasures finish`", n))
+		}
+		if n := tx.Totals(store.RequestsDataset).Rejects; n > 0 {
+			r.Problems = append(r.Problems, fmt.Sprintf("erasure requests that wait for an officer: %d; see `tokenlake rejects list %s`", n, store.RequestsDataset))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := r.addLag(ctx, s); err != nil {
+		r.Problems = append(r.Problems, "the lag is unknown: "+err.Error())
+	}
+	return r, nil
+}
+
+func (r *Report) addLag(ctx context.Context, s *store.Store) error {
+	topics := stream.AllTopics(s.Config)
+	if len(topics) == 0 || len(s.Config.Kafka.Brokers) == 0 {
+		return nil
+	}
+	admin, err := kafka.NewAdmin(s.Config.Kafka)
+	if err != nil {
+		return err
+	}
+	defer admin.Close()
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	defer cancel()
+	partitions, err := stream.Survey(ctx, s, admin, topics)
+	lags := map[string]*int64{}
+	for _, p := range partitions {
+		if lags[p.Dataset] == nil {
+			lags[p.Dataset] = new(int64)
+		}
+		if *lags[p.Dataset] += p.Lag(); p.Lost() {
+			r.Problems = append(r.Problems, p.Refusal().Error())
+		}
+	}
+	for i := range r.Datasets {
+		r.Datasets[i].Lag = lags[r.Datasets[i].Name]
+	}
+	return err
+}
