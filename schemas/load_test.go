@@ -2,9 +2,11 @@ package schemas
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime/debug"
 	"strings"
 	"testing"
 	"time"
@@ -193,10 +195,31 @@ func FuzzAnyTextGivesAConfigurationOrALine(f *testing.F) {
 	for _, seed := range []string{example, minimal, "", "a: &a {<<: *a}", "kafka: &a\n  <<: [*a, *a, *a, *a]", "? [a]\n: b", "state: !!str", "lake: |\n", "&a", "---\na: 1\n---\nb: 2"} {
 		f.Add(seed)
 	}
-	located := regexp.MustCompile(`^f:\d+: \S`)
-	f.Fuzz(func(t *testing.T, text string) {
-		if c, err := parseText(text); err == nil && len(c.Datasets) == 0 || err != nil && !located.MatchString(err.Error()) {
-			t.Fatalf("%q gives %v", text, err)
+	f.Fuzz(requireConfigurationOrLine)
+}
+
+var located = regexp.MustCompile(`^f:\d+: \S`)
+
+func requireConfigurationOrLine(t *testing.T, text string) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			t.Fatalf("%q panics: %v\n%s", text, cause, debug.Stack())
 		}
-	})
+	}()
+	if c, err := parseText(text); err == nil && len(c.Datasets) == 0 || err != nil && !located.MatchString(err.Error()) {
+		t.Fatalf("%q gives %v", text, err)
+	}
+}
+
+func TestJumbledYAMLGivesAConfigurationOrALine(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	pieces := strings.Split("\n,\n  ,\n, ,: ,- ,? ,[,],{,},&a ,*a ,&,*,!!str ,!!map ,!!seq ,!,<<: ,|,>,#,',\",---,...,%,~,a,1,${,lake: ,areas: ,kafka: ,value_types: ", ",")
+	pieces = append(pieces, ", ")
+	for range 30000 {
+		text := []string{"", minimal}[r.IntN(2)]
+		for range 1 + r.IntN(8) {
+			text += pieces[r.IntN(len(pieces))]
+		}
+		requireConfigurationOrLine(t, text)
+	}
 }

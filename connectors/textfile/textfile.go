@@ -190,7 +190,8 @@ func (r *Reader) cut() (Record, bool) {
 		return Record{}, false
 	}
 	final := r.atEOF || len(r.pending) > maxRecord
-	end, separator := -1, 1
+	var end int
+	separator := 1
 	switch {
 	case r.multiline:
 		r.value = balance{}

@@ -115,7 +115,7 @@ func Decimal(b []byte, precision, scale int) (hi int64, lo uint64, ok bool) {
 // Int reads a whole number that fits 64 bits. 42.0 and 4.2e1 are whole.
 func Int(b []byte) (int64, bool) {
 	if digits, rest := leadingDigits(b); len(rest) == 0 && len(digits) > 0 && len(digits) <= 18 {
-		return int64(atoi(digits)), true
+		return atoi(digits), true
 	}
 	hi, lo, ok := Decimal(b, 19, 0)
 	return int64(lo), ok && hi == int64(lo)>>63
