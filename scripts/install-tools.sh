@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.." || exit 1
 
 linter=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 copy_jars=org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies
+clickhouse=26.7.3-stable.1
 tools=$PWD/.tools
 missing=
 mkdir -p "$tools/bin" || exit 1
@@ -41,11 +42,34 @@ install_kafka() {
 		mv "$tools/kafka.new" "$tools/kafka"
 }
 
-install_venv() {
+pip_install() {
 	need python3 || return
-	echo "Installing the Python packages" >&2
-	[ -x "$tools/venv/bin/pip" ] || python3 -m venv "$tools/venv" || return
-	"$tools/venv/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
+	echo "Installing the Python packages of $2" >&2
+	[ -x "$tools/$1/bin/pip" ] || python3 -m venv "$tools/$1" || return
+	"$tools/$1/bin/pip" install --quiet --disable-pip-version-check --no-compile -r "$2"
+}
+
+install_venv() { pip_install venv scripts/requirements.txt; }
+
+# pycanon pins its dependencies exactly, so it gets an environment of its own.
+install_analysis() { pip_install analysis scripts/requirements-analysis.txt; }
+
+# The ClickHouse engine comes as a library, in a platform package of chdb 3.4.0.
+install_clickhouse() {
+	need npm || return
+	echo "Installing ClickHouse" >&2
+	case $(uname -s)-$(uname -m) in
+	Linux-x86_64) platform=linux-x64-gnu ;;
+	Linux-aarch64) platform=linux-arm64-gnu ;;
+	Darwin-arm64) platform=darwin-arm64 ;;
+	*) platform=darwin-x64 ;;
+	esac
+	mkdir -p "$tools/clickhouse" && (
+		cd "$tools/clickhouse" &&
+			archive=$(npm pack --silent "@chdb/lib-$platform@$clickhouse") &&
+			tar -xzf "$archive" --strip-components 1 package/libchdb.so &&
+			rm "$archive"
+	)
 }
 
 apt_updated=
@@ -89,6 +113,8 @@ install_promtool() {
 pinned "$tools/bin/.golangci-lint.stamp" "$linter $(go env GOVERSION)" install_linter || missing="$missing golangci-lint"
 pinned "$tools/kafka/.stamp" "$(cat scripts/kafka-pom.xml)" install_kafka || missing="$missing Kafka"
 pinned "$tools/venv/.stamp" "$(cat scripts/requirements.txt)" install_venv || missing="$missing Python-packages"
+pinned "$tools/analysis/.stamp" "$(cat scripts/requirements-analysis.txt)" install_analysis || missing="$missing Spark-and-pycanon"
+pinned "$tools/clickhouse/.stamp" "$clickhouse" install_clickhouse || missing="$missing ClickHouse"
 have_postgres || install_postgres || missing="$missing PostgreSQL"
 [ -x "$tools/bin/promtool" ] || have promtool || install_promtool || missing="$missing promtool"
 

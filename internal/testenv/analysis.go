@@ -1,0 +1,26 @@
+package testenv
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// Analysis runs a Python program with pycanon and Spark at hand, and returns its output.
+func Analysis(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	python := filepath.Join(installed(t, "analysis", "Spark and pycanon"), "bin", "python")
+	cmd := exec.CommandContext(t.Context(), python, append([]string{"-c", program}, args...)...)
+	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "SPARK_LOCAL_IP=127.0.0.1", "SPARK_LOCAL_HOSTNAME=localhost", "PYSPARK_PYTHON="+python,
+		"PYSPARK_SUBMIT_ARGS=--master local[2] --conf spark.ui.enabled=false --conf spark.sql.shuffle.partitions=2 pyspark-shell")
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, stderr.Bytes()[max(0, stderr.Len()-4000):])
+	}
+	return strings.TrimSpace(string(out))
+}
