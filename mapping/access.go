@@ -13,16 +13,18 @@ import (
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/token"
 	"github.com/tokenlake/tokenlake/schemas"
+	"github.com/tokenlake/tokenlake/transforms"
 )
 
 // The views of the mapping.
 const (
-	Standard = "standard" // real values
-	Legal    = "legal"    // real values, and those that a removal has kept
+	Standard    = "standard"    // real values
+	Development = "development" // fakes
+	Legal       = "legal"       // real values, and those that a removal has kept
 )
 
 // Views lists the views.
-var Views = []string{Standard, Legal}
+var Views = []string{Standard, Development, Legal}
 
 // Access is the grounds on which values are asked for.
 type Access struct {
@@ -120,6 +122,8 @@ func (p *page) see(h *store.Holding, v *store.Value) (Status, string) {
 		return Present, string(kept)
 	case v.Removed != nil:
 		return Removed, marker(v.DataType)
+	case p.access.View == Development:
+		return Present, transforms.Fake(p.token(h, v), v.ValueType, schemas.Kind(v.DataType), v.ValueType == h.Space.IDType)
 	case !p.access.allows(p.store.Config, v.Kind):
 		return Denied, ""
 	}

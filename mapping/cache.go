@@ -68,8 +68,9 @@ type cached struct {
 	key      string // space, isLink, standardized id
 	horizon  int64  // records dated earlier are removed
 	identity store.Identity
-	synced   int64 // tags has those of all commits up to this one
-	absentAt int64 // without an identity: the store's last number when it had none either
+	noise    uint64 // 0 until a date shift needs it
+	synced   int64  // tags has those of all commits up to this one
+	absentAt int64  // without an identity: the store's last number when it had none either
 }
 
 const noDay = -1 << 40

@@ -82,7 +82,7 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 		return err
 	}
 	parallel.For(len(chunks), func(i int) { t.tokenize(chunks[i], owners[i]) })
-	return nil
+	return t.guardDerived(ctx, chunks, owners)
 }
 
 // followLedger forgets those whom new ledger entries concern.

@@ -91,6 +91,9 @@ func (k *checker) config() {
 			}
 		}
 	}
+	if c.ClickHouse != nil {
+		k.clickHouse(c.ClickHouse)
+	}
 	for _, t := range c.Links.ManyPerPerson {
 		k.oneOf(k.line(&c.Links.ManyPerPerson), "id type", t, k.idTypes())
 	}
@@ -183,11 +186,35 @@ func (k *checker) locations() {
 		k.add(k.line(key), "master_key takes one of file, env and kms")
 	}
 
-	if u, err := url.Parse(c.S3.Endpoint); c.S3.Endpoint != "" && (err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https")) {
-		k.add(k.line(&c.S3.Endpoint), "write the endpoint as https://HOST:PORT")
-	}
+	k.url(&c.S3.Endpoint, "the endpoint as https://HOST:PORT")
 	if c.S3.KMSKey != "" && c.S3.Encryption != "aws:kms" {
 		k.add(k.line(&c.S3.KMSKey), "kms_key needs `encryption: aws:kms`")
+	}
+}
+
+func (k *checker) url(p *string, example string) {
+	if u, err := url.Parse(*p); *p != "" && (err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https")) {
+		k.add(k.line(p), "write %s", example)
+	}
+}
+
+func (k *checker) clickHouse(ch *ClickHouse) {
+	k.url(&ch.URL, "the URL of ClickHouse's HTTP interface, as http://USER:PASSWORD@HOST:8123")
+	k.url(&ch.LakeURL, "lake_url as https://HOST/BUCKET/PREFIX")
+	k.name(k.line(&ch.Database), "database", ch.Database)
+	if ch.Lake == "view" && !isS3(k.c.Lake) {
+		k.add(k.line(&ch.Lake), "views need a lake on S3; use `lake: load` for a folder")
+	}
+	for _, m := range ch.Mappings {
+		k.oneOf(k.line(m), "area", m.Name, names(k.c.Areas))
+		for _, view := range m.Views {
+			k.oneOf(k.line(&m.Views), "view", view, []string{"development", "standard"})
+		}
+		if m.Purpose != "" {
+			k.oneOf(k.line(&m.Purpose), "purpose", m.Purpose, names(k.c.Purposes))
+		} else if len(k.c.Purposes) > 0 && slices.Contains(m.Views, "standard") {
+			k.add(k.line(m), "the standard view discloses real values, so it needs a purpose, one of: %s", strings.Join(names(k.c.Purposes), ", "))
+		}
 	}
 }
 

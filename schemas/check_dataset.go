@@ -15,12 +15,7 @@ var pathPattern = regexp.MustCompile(`^[^.\[\]\pC]+(\[\])*(\.[^.\[\]\pC]+(\[\])*
 
 func (k *checker) dataset(d *Dataset) {
 	k.name(k.line(d), "dataset", d.Name)
-	k.topic(&d.Source.Topic)
-	if line := k.line(&d.Source); line > 0 && d.Source.Topic == "" {
-		k.add(line, "source needs a topic")
-	} else if line > 0 && d.Source.Topic == k.c.Removal.Topic {
-		k.add(line, "topic %s carries the erasure requests; give the dataset another", d.Source.Topic)
-	}
+	k.source(d)
 	k.region(&d.PhoneRegion)
 	d.PhoneRegion = cmp.Or(d.PhoneRegion, k.c.PhoneRegion)
 	if _, err := time.LoadLocation(d.TimeZone); err != nil || d.TimeZone == "Local" {
@@ -87,11 +82,11 @@ func (k *checker) field(d *Dataset, f *Field) {
 	}
 	if f.Personal != "" {
 		k.personal(d, f)
-	} else if f.Of != "" {
-		k.add(k.line(&f.Of), "field %s has `of` but no `personal`, so it would be written in clear; add `personal: other` or a closer value type", f.Name)
+	} else if f.Of != "" || f.Special {
+		k.add(k.line(&f.Of, &f.Special), "field %s has `of` or `special` but no `personal`, so it would be written in clear; add `personal: other` or a closer value type", f.Name)
 	}
 	for _, derive := range f.Derive {
-		k.derive(f, derive)
+		k.derive(d, f, derive)
 	}
 }
 
@@ -110,36 +105,8 @@ func (k *checker) personal(d *Dataset, f *Field) {
 		k.oneOf(k.line(&f.Of), "subject", f.Of, names(d.Subjects))
 	case !strings.HasPrefix(f.Name, listOf(s.Field)):
 		k.add(k.line(&f.Of, f), "field %s lies outside the list %s, so it has no single %s; give it another subject", f.Name, listOf(s.Field), s.Name)
-	}
-	lawful := func(name string) bool {
-		p := k.c.Purpose(name)
-		return p == nil || p.Basis != "consent" && p.Covers(f.Personal)
-	}
-	if len(d.Purposes) > 0 && s != nil && s.Field != f.Name && !slices.ContainsFunc(d.Purposes, lawful) {
-		k.add(k.line(f), "field %s is covered by no purpose with a basis other than consent, and tokenlake records no consent; cover %s by such a purpose or drop the field", f.Name, f.Personal)
-	}
-}
-
-func (k *checker) derive(f *Field, d *Derive) {
-	line := k.line(d)
-	if strings.ContainsAny(d.Name, ".[]") || !pathPattern.MatchString(d.Name) {
-		k.add(line, "derived field %q: give a plain name; the column stands beside its field", d.Name)
-	}
-	methods := 0
-	for _, set := range []bool{d.AgeBand > 0, d.IPPrefix > 0, d.Prefix > 0} {
-		if set {
-			methods++
-		}
-	}
-	switch {
-	case methods != 1:
-		k.add(line, "derived field %s takes exactly one method, as {age_band: 10}, {ip_prefix: 16} or {prefix: 2}", d.Name)
-	case d.AgeBand > 90:
-		k.add(line, "age_band is at most 90 years")
-	case d.AgeBand > 0 && !slices.Contains([]Kind{Date, Timestamp, Int}, f.Type.Kind) && f.Personal != "birth_date":
-		k.add(line, "age_band needs a date, or a birth year as an int")
-	case d.IPPrefix > 24:
-		k.add(line, "ip_prefix is at most 24 bits; more would single out an address")
+	default:
+		k.lawful(d, f, s)
 	}
 }
 

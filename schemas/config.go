@@ -33,6 +33,8 @@ type Config struct {
 	Links       Links    `yaml:"links" doc:"Guards against merging different people."`
 	Removal     Removal  `yaml:"removal" doc:"Removals that workers carry out."`
 
+	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`
+
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`
 	Areas    []*Area    `yaml:"areas" doc:"Groups of people with keys of their own. The area customer always exists."`
 	Datasets []*Dataset `yaml:"datasets" required:"true" doc:"The kinds of record."`
@@ -101,17 +103,21 @@ type Removal struct {
 	RetentionEvery time.Duration `yaml:"retention_every" doc:"How often one of the workers applies retention. The default is never."`
 }
 
-// Purpose is a reason to process personal values.
-type Purpose struct {
-	Name        string
-	Basis       string   `yaml:"basis" required:"true" enum:"consent,contract,legal_obligation,vital_interests,public_task,legitimate_interests" doc:"The lawful basis."`
-	Description string   `yaml:"description" doc:"The purpose in plain words."`
-	ValueTypes  []string `yaml:"value_types" doc:"The value types it covers. The default is all."`
+// ClickHouse says what is published there.
+type ClickHouse struct {
+	URL          string        `yaml:"url" required:"true" doc:"The HTTP interface, as https://USER:PASSWORD@HOST:8443."`
+	Database     string        `yaml:"database" default:"tokenlake" doc:"The database of the lake's tables. Mappings go to DATABASE_AREA_VIEW."`
+	Lake         string        `yaml:"lake" default:"load" enum:"load,view" doc:"Load the lake's files into tables, or make views over the lake on S3."`
+	LakeURL      string        `yaml:"lake_url" doc:"For views: the URL at which the server reaches the lake. The default follows from lake and s3."`
+	Mappings     []*Mapping    `yaml:"mappings" doc:"By area, the mapping views to publish. The default is none."`
+	MappingEvery time.Duration `yaml:"mapping_every" default:"1h" doc:"How often a continuous sync adds new values to the mappings. Removals reach them at once."`
 }
 
-// Covers reports whether the purpose extends to a value type.
-func (p *Purpose) Covers(valueType string) bool {
-	return len(p.ValueTypes) == 0 || slices.Contains(p.ValueTypes, valueType)
+// Mapping is the published views of one area, its Name.
+type Mapping struct {
+	Name    string
+	Views   []string `yaml:"views" required:"true" doc:"development, standard or both."`
+	Purpose string   `yaml:"purpose" doc:"The purpose of the standard view, once there are purposes."`
 }
 
 // Area is a group of people with keys and removal rules of its own.

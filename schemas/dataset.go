@@ -23,12 +23,6 @@ type Dataset struct {
 	Fields   []*Field   `yaml:"fields" required:"true" doc:"The fields that reach the lake, by path: a.b for nesting, a[] for a list."`
 }
 
-// Source is a dataset's Kafka topic.
-type Source struct {
-	Topic  string `yaml:"topic" doc:"The Kafka topic."`
-	Format string `yaml:"format" default:"json" enum:"json" doc:"The format of message values."`
-}
-
 // Subject is a role in which a person appears in a record.
 type Subject struct {
 	Name   string
@@ -54,10 +48,28 @@ type Field struct {
 
 // Derive is an analytical column computed from a field by one method.
 type Derive struct {
-	Name     string
-	AgeBand  int `yaml:"age_band" doc:"Age in bands of this many years: 30-39, 90+."`
-	IPPrefix int `yaml:"ip_prefix" doc:"The network of this many bits: 10.1.0.0/16. IPv6 addresses keep twice as many."`
-	Prefix   int `yaml:"prefix" doc:"The first characters."`
+	Name        string
+	AgeBand     int      `yaml:"age_band" doc:"Age in bands of this many years: 30-39, 90+."`
+	IPPrefix    int      `yaml:"ip_prefix" doc:"The network of this many bits: 10.1.0.0/16. IPv6 addresses keep twice as many."`
+	Prefix      int      `yaml:"prefix" doc:"The first characters."`
+	Bucket      []string `yaml:"bucket" doc:"Ranges of a number, such as [100,200). One number is their width; a list gives their edges."`
+	Truncate    string   `yaml:"truncate" enum:"hour,day,week,month,quarter,year" doc:"The period of a date or time, in UTC: 2026-03, 2026-W09, 2026-Q1."`
+	DateShift   int      `yaml:"date_shift" doc:"The date or timestamp, moved by up to this many days. Each person has one secret shift."`
+	Geohash     int      `yaml:"geohash" doc:"On a latitude: the geohash of this many characters."`
+	EmailDomain bool     `yaml:"email_domain" doc:"What follows the @."`
+	Hierarchy   string   `yaml:"hierarchy" doc:"A file with a line for each value, followed by its ever coarser forms."`
+	PostalArea  string   `yaml:"postal_area" doc:"A file with the population of each postal code. Small areas are merged by prefix."`
+
+	Longitude        string `yaml:"longitude" doc:"For geohash: the field beside it with the longitude. The default is the one of that value type."`
+	Level            int    `yaml:"level" doc:"For hierarchy: which coarser form to write, from 1."`
+	MinPopulation    int    `yaml:"min_population" doc:"For postal_area: the fewest inhabitants of an area."`
+	PopulationColumn string `yaml:"population_column" doc:"For postal_area: the name or number of the column of inhabitants, if its header does not say."`
+
+	MinPersons int `yaml:"min_persons" doc:"Write a value only once this many different people have it. Until then it is coarser, or null."`
+
+	// The files' content, read with the configuration.
+	Levels     map[string][]string // the coarser forms of each value and form
+	Population map[string]int64    // by postal code
 }
 
 // Subject returns the named subject, or nil.

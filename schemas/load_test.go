@@ -155,7 +155,7 @@ var mistakes = []struct{ old, new, want string }{
 	{"decimal(10,2)", "decimal(39,2)", "f:29: fare: a decimal's precision is 1 to 38"},
 	{"personal: email", "personal: emial", `f:32: unknown value type "emial"; did you mean "email"?`},
 	{"personal: email", "persnal: email", `f:32: unknown key "persnal"; did you mean "personal"?`},
-	{"personal: address, ", "", "f:33: field address.street has `of` but no `personal`"},
+	{"personal: address, ", "", "f:33: field address.street has `of` or `special` but no `personal`"},
 	{"address, of: customer", "address", "f:33: field address.street needs `of`, one of: customer, agent"},
 	{"age_group", `""`, `f:35: derived field "": give a plain name`},
 	{"ip_prefix: 16", "ip_prefix: 32", "f:36: ip_prefix is at most 24"},

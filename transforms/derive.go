@@ -1,10 +1,16 @@
 package transforms
 
 import (
+	"bytes"
+	"fmt"
+	"net/netip"
 	"strconv"
+	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
+	"github.com/tokenlake/tokenlake/internal/lookup"
 	"github.com/tokenlake/tokenlake/internal/scalar"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -14,18 +20,62 @@ import (
 // where the result is null. It is safe for concurrent use.
 type Deriver func(dst, value []byte, eventTime int64) ([]byte, bool)
 
-// ForDerived returns the Deriver of one of a field's derived fields.
+// ForDerived returns the Deriver of one of a field's derived fields. That of a
+// geohash takes the latitude and the longitude with a NUL between them. A date
+// shift has none, since it depends on the person.
 func ForDerived(d *schemas.Dataset, f *schemas.Field, derive *schemas.Derive) Deriver {
+	calendar := scalar.NewCalendar(d.DateOrder, f.Unit, d.TimeZone)
 	switch {
 	case derive.AgeBand > 0:
-		return ageBand(derive.AgeBand, f.Type.Kind == schemas.Int, scalar.CalendarOf(d, f))
+		return ageBand(derive.AgeBand, f.Type.Kind == schemas.Int, calendar)
 	case derive.IPPrefix > 0:
 		return ipPrefix(derive.IPPrefix)
-	}
-	if f.Personal == "" || !f.Standardize {
+	case len(derive.Bucket) > 0:
+		return bucket(derive.Bucket, number(d.DecimalComma))
+	case derive.Truncate != "":
+		return truncate(derive.Truncate, f.Type.Kind == schemas.Timestamp, calendar)
+	case derive.DateShift > 0:
+		return nil
+	case derive.Geohash > 0:
+		return geohash(derive.Geohash, number(d.DecimalComma))
+	case derive.EmailDomain:
+		return emailDomain
+	case derive.PostalArea != "":
+		return postalArea(derive.Population, int64(derive.MinPopulation))
+	case derive.Hierarchy != "":
+		return hierarchy(derive.Levels, derive.Level)
+	case f.Personal == "" || !f.Standardize:
 		return prefix(derive.Prefix, ForID("text", ""))
 	}
 	return prefix(derive.Prefix, ForField(d, f))
+}
+
+// Coarser returns the forms that stand in for a derived value which too few
+// people have, finest first. After the last comes null.
+func Coarser(derive *schemas.Derive, value string) (forms []string) {
+	switch {
+	case derive.Prefix > 0, derive.Geohash > 0, derive.PostalArea != "":
+		for runes := []rune(value); len(runes) > 1; {
+			runes = runes[:len(runes)-1]
+			forms = append(forms, string(runes))
+		}
+	case derive.IPPrefix > 0:
+		network, _ := netip.ParsePrefix(value) // as ipPrefix wrote it
+		step := 8
+		if network.Addr().Is6() {
+			step = 16
+		}
+		for bits := (network.Bits() - 1) / step * step; bits > 0; bits -= step {
+			forms = append(forms, netip.PrefixFrom(network.Addr(), bits).Masked().String())
+		}
+	case derive.Truncate != "":
+		for end := strings.LastIndexAny(value, "-T"); end > 0; end = strings.LastIndexAny(value[:end], "-T") {
+			forms = append(forms, value[:end])
+		}
+	case derive.Hierarchy != "":
+		return derive.Levels[lookup.Form(derive.Level, value)]
+	}
+	return forms
 }
 
 // oldestBand is where bands end: so few people are older that an age would
@@ -80,5 +130,49 @@ func prefix(length int, standardize Standardizer) Deriver {
 			end += size
 		}
 		return dst[:end], end < len(dst)
+	}
+}
+
+func truncate(period string, isTimestamp bool, calendar scalar.Calendar) Deriver {
+	layout := map[string]string{"hour": "2006-01-02T15", "day": time.DateOnly, "month": "2006-01", "year": "2006"}[period]
+	return func(dst, value []byte, _ int64) ([]byte, bool) {
+		micros, err := calendar.Timestamp(scalar.Trim(value))
+		if !isTimestamp {
+			micros, err = calendar.Date(scalar.Trim(value))
+			micros *= scalar.MicrosPerDay
+		}
+		switch t := time.UnixMicro(micros).UTC(); period {
+		case "week":
+			year, week := t.ISOWeek()
+			dst = fmt.Appendf(dst, "%04d-W%02d", year, week)
+		case "quarter":
+			dst = fmt.Appendf(dst, "%04d-Q%d", t.Year(), (int(t.Month())+2)/3)
+		default:
+			dst = t.AppendFormat(dst, layout)
+		}
+		return dst, err == nil
+	}
+}
+
+// emailDomain gives null unless the end looks like a domain, so that other
+// text in the field does not come through.
+func emailDomain(dst, value []byte, _ int64) ([]byte, bool) {
+	value = clean(value)
+	at := bytes.LastIndexByte(value, '@')
+	domain := bytes.TrimSuffix(value[at+1:], []byte(">"))
+	odd := bytes.ContainsFunc(domain, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '.' && r != '-' })
+	if at < 1 || odd || bytes.IndexByte(domain, '.') < 1 {
+		return dst, false
+	}
+	return lower(dst, domain)
+}
+
+func hierarchy(levels map[string][]string, level int) Deriver {
+	return func(dst, value []byte, _ int64) ([]byte, bool) {
+		forms := levels[lookup.Form(0, string(value))]
+		if len(forms) < level {
+			return dst, false
+		}
+		return append(dst, forms[level-1]...), true
 	}
 }

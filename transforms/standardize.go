@@ -43,7 +43,7 @@ func ForField(d *schemas.Dataset, f *schemas.Field) Standardizer {
 	if s := d.Subject(f.Of); s.Field == f.Name || f.Links == f.Personal {
 		return ForID(f.Personal, d.PhoneRegion)
 	}
-	calendar := scalar.CalendarOf(d, f)
+	calendar := scalar.NewCalendar(d.DateOrder, f.Unit, d.TimeZone)
 	switch f.Personal {
 	case "phone", "postal_code", "national_id": // a leading zero counts, even in an int field
 		return withFallback(ruleOfValueType(f.Personal, d.PhoneRegion, calendar))
@@ -64,7 +64,7 @@ func ForField(d *schemas.Dataset, f *schemas.Field) Standardizer {
 	case schemas.Timestamp:
 		return withFallback(timestamp(calendar))
 	case schemas.Bytes:
-		return withFallback(binary)
+		return withFallback(octets)
 	}
 	return withFallback(ruleOfValueType(f.Personal, d.PhoneRegion, calendar))
 }
@@ -181,7 +181,7 @@ func boolean(dst, value []byte) ([]byte, bool) {
 	return strconv.AppendBool(dst, b), ok
 }
 
-func binary(dst, value []byte) ([]byte, bool) {
+func octets(dst, value []byte) ([]byte, bool) {
 	raw, ok := scalar.AppendBytes(nil, value)
 	return base64.StdEncoding.AppendEncode(dst, raw), ok
 }

@@ -78,19 +78,15 @@ func (b *leafBuilder) data(t arrow.DataType, buffers ...[]byte) *array.Data {
 }
 
 // walk calls visit for each entry of the column that has a place in its Arrow
-// array. A value derived from a removed one is null.
+// array. A derived value that is not to be shown is null.
 func (f *File) walk(c *Column, visit func(chunk *Chunk, s *cells, i int, valid bool)) *leafBuilder {
 	b := &leafBuilder{def: make([]int16, 0, f.Rows), valid: make([]byte, 0, f.Rows/8+1)}
 	for _, r := range f.runs {
 		s := &r.chunk.columns[c.index]
-		var source []uint32
-		if c.Source != nil && c.Source.Token {
-			source = r.chunk.columns[c.Source.index].small
-		}
 		from, to := s.entries(c, int(r.from), int(r.to))
 		for i := from; i < to; i++ {
 			def := s.def[i]
-			if source != nil && def == c.maxDef && r.chunk.Tokens[source[i]] == (token.Token{}) {
+			if c.Source != nil && def == c.maxDef && r.chunk.hides(c, i) {
 				def--
 			}
 			b.def = append(b.def, int16(def))
@@ -125,8 +121,10 @@ func (f *File) plain(c *Column) (*leafBuilder, arrow.ArrayData) {
 	t := arrowType(c.Type)
 	if c.Type.Kind == schemas.String || c.Type.Kind == schemas.Bytes {
 		offsets, text := make([]int32, 1, f.Rows+1), make([]byte, 0, 8*f.Rows)
-		b := f.walk(c, func(_ *Chunk, s *cells, i int, valid bool) {
-			if valid {
+		b := f.walk(c, func(chunk *Chunk, s *cells, i int, valid bool) {
+			if valid && c.guarded() {
+				text = append(text, chunk.shown[c][string(s.text(i))]...)
+			} else if valid {
 				text = append(text, s.text(i)...)
 			}
 			offsets = append(offsets, int32(len(text)))
@@ -134,8 +132,10 @@ func (f *File) plain(c *Column) (*leafBuilder, arrow.ArrayData) {
 		return b, b.data(t, arrow.GetBytes(offsets), text)
 	}
 	words := make([]uint64, 0, f.Rows)
-	b := f.walk(c, func(_ *Chunk, s *cells, i int, _ bool) {
-		if words = append(words, s.words[i]); len(s.high) > 0 {
+	b := f.walk(c, func(chunk *Chunk, s *cells, i int, valid bool) {
+		if valid && c.Derive != nil {
+			words = append(words, uint64(chunk.shifted(c, i)))
+		} else if words = append(words, s.words[i]); len(s.high) > 0 {
 			words = append(words, uint64(s.high[i]))
 		}
 	})

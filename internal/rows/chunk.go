@@ -17,6 +17,7 @@ type Chunk struct {
 	Refs    []Ref
 	Values  []Value
 	Tokens  []token.Token // one per Value, set by the tokenizer; zero is "removed"
+	People  []Person      // one per Ref, set by the tokenizer if a column depends on its person
 	Rejects []Reject
 	Unknown map[string]int // unlisted fields, by name
 
@@ -24,8 +25,9 @@ type Chunk struct {
 	Skip int
 
 	columns []cells
-	text    []byte // of the Values
-	keys    []byte // of the Refs
+	shown   map[*Column]map[string]string // see Show
+	text    []byte                        // of the Values
+	keys    []byte                        // of the Refs
 }
 
 // Row is an accepted record.
@@ -42,6 +44,12 @@ type Ref struct {
 	Value  int32 // of a link: its Value
 	end    uint32
 	Space  uint16
+}
+
+// Person is what derived columns know of a subject.
+type Person struct {
+	Number int64  // of the identity; 0 if it is removed
+	Noise  uint64 // secret, and the same in every record
 }
 
 // Value is a personal value in a row.
@@ -84,10 +92,10 @@ func (c *Chunk) Text(i int) []byte {
 
 // Size estimates the bytes that the chunk holds once it has its tokens.
 func (c *Chunk) Size() int {
-	n := cap(c.Rows)*24 + cap(c.Refs)*20 + cap(c.Values)*12 + len(c.Values)*16 + cap(c.text) + cap(c.keys)
+	n := cap(c.Rows)*24 + cap(c.Refs)*20 + cap(c.Values)*12 + (len(c.Values)+len(c.Refs))*16 + cap(c.text) + cap(c.keys)
 	for i := range c.columns {
 		s := &c.columns[i]
-		n += 200 + cap(s.def) + cap(s.rep) + cap(s.bytes) + 4*(cap(s.starts)+cap(s.small)) + 8*(cap(s.words)+cap(s.high))
+		n += 200 + cap(s.def) + cap(s.rep) + cap(s.bytes) + 4*(cap(s.starts)+cap(s.small)+cap(s.owners)) + 8*(cap(s.words)+cap(s.high))
 	}
 	for _, r := range c.Rejects {
 		n += 200 + 2*len(r.Data) + 150*len(r.Identifiers)
@@ -106,6 +114,8 @@ type cells struct {
 	high  []int64  // the upper halves of decimals
 	small []uint32 // for a token its Value; for text its end in bytes
 	bytes []byte
+
+	owners []int32 // of a column that depends on its person: the subject's Ref, or -1
 }
 
 func (s *cells) text(i int) []byte {
@@ -136,6 +146,7 @@ func (s *cells) truncate(c *Column, rows int) {
 	}
 	s.def, s.rep, s.starts = upTo(s.def, n), upTo(s.rep, n), upTo(s.starts, rows)
 	s.words, s.high, s.small = upTo(s.words, n), upTo(s.high, n), upTo(s.small, n)
+	s.owners = upTo(s.owners, n)
 	if len(s.small) == 0 {
 		s.bytes = s.bytes[:0]
 	} else if !c.Token {
@@ -162,7 +173,7 @@ func (c *Chunk) take() *Chunk {
 	c.Rejects, c.Unknown = nil, nil
 	for i := range c.columns {
 		s := &c.columns[i]
-		out.columns[i] = cells{exact(&s.def), exact(&s.rep), exact(&s.starts), exact(&s.words), exact(&s.high), exact(&s.small), exact(&s.bytes)}
+		out.columns[i] = cells{exact(&s.def), exact(&s.rep), exact(&s.starts), exact(&s.words), exact(&s.high), exact(&s.small), exact(&s.bytes), exact(&s.owners)}
 	}
 	return out
 }

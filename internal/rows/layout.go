@@ -24,6 +24,8 @@ type Layout struct {
 	Columns []*Column // the schema's leaves in order, without _partition and _offset
 	Fields  []*Field  // the tokenized fields
 	Spaces  []Space   // the kinds of identifier that records carry
+	Guarded []*Column // the derived columns with min_persons
+	Shifts  bool      // a column is a date shift
 
 	root         *node
 	time         *node
@@ -58,6 +60,7 @@ type Column struct {
 	Derive *schemas.Derive // likewise
 
 	index    int
+	subject  int // of a column that depends on its person; otherwise -1
 	maxDef   uint8
 	slotDef  uint8 // the least level at which an entry has a place in an Arrow array
 	repeated bool
@@ -104,16 +107,15 @@ func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 	leaves := map[string]*node{}
 	for _, f := range d.Fields {
 		n := l.root.add(f.Name, true)
-		n.config, n.calendar = f, scalar.CalendarOf(d, f)
-		source := &Column{Path: f.Name, Type: f.Type}
+		n.config, n.calendar = f, scalar.NewCalendar(d.DateOrder, f.Unit, d.TimeZone)
+		source := &Column{Path: f.Name, Type: f.Type, subject: -1}
 		n.columns = []*Column{source}
 		if f.Personal != "" {
 			source.Type, source.Token = schemas.Type{Kind: schemas.String}, true
 			n.field = l.addField(f)
 		}
 		for _, derive := range f.Derive {
-			column := &Column{Path: f.Sibling(derive.Name), Type: schemas.Type{Kind: schemas.String},
-				Source: source, Derive: derive, derive: transforms.ForDerived(d, f, derive)}
+			column := l.addDerived(f, derive, source)
 			l.root.add(column.Path, false).columns = []*Column{column}
 			n.columns = append(n.columns, column)
 		}
@@ -165,6 +167,24 @@ func (l *Layout) addField(f *schemas.Field) *Field {
 	}
 	l.Fields = append(l.Fields, field)
 	return field
+}
+
+func (l *Layout) addDerived(f *schemas.Field, derive *schemas.Derive, source *Column) *Column {
+	d := l.Dataset
+	c := &Column{Path: f.Sibling(derive.Name), Type: schemas.Type{Kind: schemas.String}, Source: source, Derive: derive,
+		subject: -1, derive: transforms.ForDerived(d, f, derive)}
+	if derive.DateShift > 0 || c.guarded() {
+		c.subject = slices.Index(d.Subjects, d.OwnerOf(f))
+	}
+	if c.guarded() {
+		l.Guarded = append(l.Guarded, c)
+	}
+	if derive.DateShift > 0 {
+		if l.Shifts, c.Type.Kind = true, schemas.Date; f.Type.Kind == schemas.Timestamp {
+			c.Type.Kind = schemas.Timestamp
+		}
+	}
+	return c
 }
 
 func (l *Layout) space(area, idType string) int {

@@ -82,7 +82,7 @@ func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
 	case d.isMissing(s):
 		d.nulls(n.columns, def, rep)
 	case n.shape == leaf && s.kind < members:
-		if err := d.leaf(n, s, def, rep); err != nil {
+		if err := d.leaf(n, at, def, rep); err != nil {
 			return fmt.Errorf("field %s: %w", n.path, err)
 		}
 	case n.shape == object && s.kind == members:
@@ -119,6 +119,9 @@ func (d *Decoder) entry(c *Column, def, rep uint8) *cells {
 		}
 		s.rep = append(s.rep, rep)
 	}
+	if c.subject >= 0 {
+		s.owners = append(s.owners, d.owners[c.subject])
+	}
 	s.def = append(s.def, def)
 	return s
 }
@@ -137,7 +140,8 @@ func (d *Decoder) nulls(columns []*Column, def, rep uint8) {
 	}
 }
 
-func (d *Decoder) leaf(n *node, s *slot, def, rep uint8) (err error) {
+func (d *Decoder) leaf(n *node, at int32, def, rep uint8) (err error) {
+	s := &d.slots[at]
 	text := s.text
 	if n.field != nil {
 		text = d.personalText(s)
@@ -154,12 +158,7 @@ func (d *Decoder) leaf(n *node, s *slot, def, rep uint8) (err error) {
 		err = d.plain(n, d.entry(n.columns[0], def+1, rep), text, s.kind == textual)
 	}
 	for _, c := range n.columns[1:] {
-		column := &d.chunk.columns[c.index]
-		level := def
-		if out, ok := c.derive(column.bytes, text, d.time); ok {
-			column.bytes, level = out, def+1
-		}
-		d.entry(c, level, rep).small = append(column.small, uint32(len(column.bytes)))
+		d.derive(c, n, at, text, def, rep)
 	}
 	return err
 }

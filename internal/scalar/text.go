@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
-	"time"
 	"unicode"
-
-	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Trim cuts white space from both ends, and the invisible characters that
@@ -29,10 +26,4 @@ func AppendBytes(dst, b []byte) ([]byte, bool) {
 	}
 	out, err := base64.RawStdEncoding.AppendDecode(dst, bytes.TrimRight(b, "="))
 	return out, err == nil
-}
-
-// CalendarOf returns the settings for times in a field.
-func CalendarOf(d *schemas.Dataset, f *schemas.Field) Calendar {
-	zone, _ := time.LoadLocation(d.TimeZone) // checked when the configuration was loaded
-	return Calendar{Order: d.DateOrder, Unit: f.Unit, Zone: zone}
 }

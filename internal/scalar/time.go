@@ -28,6 +28,12 @@ type Calendar struct {
 	Zone  *time.Location // of a time without an offset; nil is UTC
 }
 
+// NewCalendar takes the name of a zone that is known to exist.
+func NewCalendar(order, unit, zone string) Calendar {
+	location, _ := time.LoadLocation(zone)
+	return Calendar{order, unit, location}
+}
+
 // None of the errors quotes the text, which may be personal.
 var (
 	errNotTime   = errors.New("not a date or time; write it as 2026-03-01 or 2026-03-01T12:00:00Z")

@@ -94,6 +94,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	tx.destroySecrets(numbers)
 	tx.execIn("UPDATE packs SET sealed = "+tx.Store.zeros("sealed")+" WHERE owner IN (*)", numbers)
 	tx.execIn("DELETE FROM links WHERE owner IN (*)", numbers)
+	tx.execIn("DELETE FROM crowds WHERE owner IN (*)", numbers)
 	var blinds, own []keys.Blind
 	for _, t := range whole {
 		// A shared identifier is in other people's records too.

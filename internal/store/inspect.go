@@ -28,7 +28,9 @@ func (tx *Tx) Totals(dataset string) (t Totals) {
 }
 
 // Datasets lists the datasets that were ever written, configured or not.
-func (tx *Tx) Datasets() []string { return column[string](tx, "SELECT dataset FROM shapes ORDER BY dataset") }
+func (tx *Tx) Datasets() []string {
+	return column[string](tx, "SELECT dataset FROM shapes ORDER BY dataset")
+}
 
 // CountIdentities counts the live identities.
 func (tx *Tx) CountIdentities() (n int64) {

@@ -6,8 +6,15 @@ import "encoding/binary"
 // Token is one AES block. The zero Token stands for Removed.
 type Token [16]byte
 
-// Removed is written in place of a token of an erased person.
-const Removed = "removed"
+// Removed is written in place of a token of an erased person, and Withheld in
+// place of one whose value no purpose allows to be kept.
+const Removed, Withheld = "removed", "withheld"
+
+// WithheldToken stands for Withheld.
+var WithheldToken = Token{15: 1}
+
+// IsMarker reports whether the token stands for Removed or Withheld.
+func (t *Token) IsMarker() bool { return [15]byte(t[:15]) == [15]byte{} && t[15] <= 1 }
 
 // Length is the number of characters in a token.
 const Length = 26
@@ -17,8 +24,8 @@ const alphabet = "abcdefghijklmnopqrstuvwxyz234567"
 // Append writes the token as unpadded lower-case base32 (RFC 4648). It runs
 // for every distinct value of a file, where encoding/base32 is too slow.
 func (t *Token) Append(dst []byte) []byte {
-	if *t == (Token{}) {
-		return append(dst, Removed...)
+	if t.IsMarker() {
+		return append(dst, [...]string{Removed, Withheld}[t[15]]...)
 	}
 	var out [Length]byte
 	hi, lo := binary.BigEndian.Uint64(t[:8]), binary.BigEndian.Uint64(t[8:])
@@ -57,5 +64,5 @@ func Parse[T string | []byte](text T) (t Token, ok bool) {
 	}
 	binary.BigEndian.PutUint64(t[:8], hi)
 	binary.BigEndian.PutUint64(t[8:], lo)
-	return t, t != Token{}
+	return t, !t.IsMarker()
 }

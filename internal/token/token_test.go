@@ -21,8 +21,8 @@ func TestATokenIsLowerCaseBase32(t *testing.T) {
 	}
 }
 
-func TestTheZeroTokenIsRemoved(t *testing.T) {
-	if got := (Token{}).String(); got != "removed" {
+func TestTwoTokensAreMarkers(t *testing.T) {
+	if got := (Token{}).String() + " " + WithheldToken.String(); got != "removed withheld" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -33,7 +33,7 @@ func FuzzATokenHasOneSpelling(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		raw, err := reference.DecodeString(text)
-		valid := err == nil && len(raw) == 16 && reference.EncodeToString(raw) == text && Token(raw) != Token{}
+		valid := err == nil && len(raw) == 16 && reference.EncodeToString(raw) == text && Token(raw) != Token{} && Token(raw) != WithheldToken
 		if got, ok := Parse([]byte(text)); ok != valid || ok && got != Token(raw) {
 			t.Fatalf("%q gives %x, %v", text, got[:], ok)
 		}

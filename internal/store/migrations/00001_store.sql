@@ -56,6 +56,10 @@ CREATE TABLE links (
 ) WITHOUT ROWID;
 CREATE INDEX links_by_owner ON links (owner);
 
+-- The first people who have each value of a column with min_persons.
+CREATE TABLE crowds (value BLOB NOT NULL, owner INTEGER NOT NULL, PRIMARY KEY (value, owner)) WITHOUT ROWID;
+CREATE INDEX crowds_by_owner ON crowds (owner);
+
 CREATE TABLE tombstones (
   blind        BLOB PRIMARY KEY,
   horizon      INTEGER NOT NULL,
@@ -130,5 +134,7 @@ CREATE TABLE rejects (
 CREATE TABLE reject_ids (blind BLOB NOT NULL, reject INTEGER NOT NULL, PRIMARY KEY (blind, reject)) WITHOUT ROWID;
 CREATE INDEX reject_ids_by_reject ON reject_ids (reject);
 
+-- Copies outside the store that a removal must reach.
+CREATE TABLE copies (name TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE leases (name TEXT PRIMARY KEY, expires INTEGER NOT NULL);
 CREATE TABLE audit (seq INTEGER PRIMARY KEY, entry TEXT NOT NULL, people BLOB, mac BLOB NOT NULL);
