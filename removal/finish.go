@@ -14,6 +14,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
 )
 
 // Receipt is the signed account of a complete run. It names nobody.
@@ -42,17 +43,26 @@ func Finish(ctx context.Context, s *store.Store) error {
 		return err
 	}
 	var failures []error // a purge that is stuck holds up no other run
+	var values, rows bool
+	purged := map[*store.Run]lake.Rewritten{}
 	for _, run := range runs {
-		failures = append(failures, complete(ctx, s, run))
+		if done, err := dropRows(ctx, s, run.Purged, run.Purge); err != nil {
+			failures = append(failures, err)
+		} else {
+			purged[run] = done
+		}
+		values, rows = values || run.Values > 0, rows || len(run.Purged) > 0
+	}
+	if err := warehouse.FollowRemoval(ctx, s, values, rows); err != nil {
+		return errors.Join(append(failures, err)...)
+	}
+	for run, done := range purged {
+		failures = append(failures, complete(ctx, s, run, done))
 	}
 	return errors.Join(failures...)
 }
 
-func complete(ctx context.Context, s *store.Store, run *store.Run) error {
-	purged, err := dropRows(ctx, s, run.Purged, run.Purge)
-	if err != nil {
-		return err
-	}
+func complete(ctx context.Context, s *store.Store, run *store.Run, purged lake.Rewritten) error {
 	receipt, err := sign(s, Receipt{receiptFormat, s.ID, run.ID, run.Seq, time.UnixMicro(run.Time).UTC(), time.Now().UTC().Truncate(time.Microsecond), run.Reason, run.Outcome, purged})
 	if err != nil {
 		return err

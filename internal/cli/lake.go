@@ -10,11 +10,12 @@ import (
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/spelling"
 	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/removal"
 )
 
 func (a *app) lake() *cobra.Command {
-	return group("lake", "Rewrite files of the lake", a.purge())
+	return group("lake", "Rewrite files of the lake", a.compact(), a.purge())
 }
 
 // lakeDatasets returns the named datasets, or all. It knows those that have
@@ -30,6 +31,24 @@ func lakeDatasets(ctx context.Context, s *store.Store, names []string) ([]string
 		}
 	}
 	return names, nil
+}
+
+func (a *app) compact() *cobra.Command {
+	return &cobra.Command{Use: "compact [DATASET...]", Short: "Merge small files, beside running workers",
+		Long: `Merge the small files of each event date. No row is ever missing, but for a moment
+a reader can see a merged file beside its parts, or list a part that is then gone.
+After a crash that lasts until a worker or this command runs again.`,
+		RunE: a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+			names, err := lakeDatasets(ctx, s, args)
+			if err != nil {
+				return err
+			}
+			done, err := lake.Compact(ctx, s, names)
+			if err != nil {
+				return err
+			}
+			return a.result(done, "Merged %s into %d.", count(done.Merged, "file"), done.Written)
+		})}
 }
 
 func (a *app) purge() *cobra.Command {
@@ -61,6 +80,9 @@ After a crash, run the command again.`}
 			if d := s.Config.Dataset(names[0]); d != nil && d.Field(*column) != nil && d.Field(*column).Personal == "" {
 				a.log.Warn("the configuration still writes this column in clear; make it personal or remove it, then purge again")
 			}
+		}
+		if err == nil {
+			err = warehouse.FollowRemoval(ctx, s, false, true)
 		}
 		if err != nil {
 			return err

@@ -63,7 +63,7 @@ The configuration, store and lake stay in %s. Install the program with
   cd %[1]s
   tokenlake ingest bookings more-bookings.jsonl
   tokenlake links show customer_id=%s
-  tokenlake mapping export | head
+  tokenlake risk bookings --quasi age_group,postal_area,ip_net
   duckdb -c "from 'lake/bookings/*/*.parquet' limit 5"
 `, dir, s.airline.customers[1].ID)
 	return dir, nil
@@ -108,12 +108,12 @@ func (s *story) tell(ctx context.Context) error {
 	fmt.Fprint(s.out, "\n3. Analysts need no real value to answer questions.\n\n")
 	lake.summarize(s.out)
 
-	fmt.Fprint(s.out, "\n4. Someone with access to the store can reveal a token.\n")
-	if err := s.run(ctx, "reveal", row["email"], row["birth_date"]); err != nil {
+	fmt.Fprint(s.out, "\n4. Someone with the key and a purpose can reveal a token.\n")
+	if err := s.run(ctx, "reveal", row["email"], row["birth_date"], "--purpose", "service"); err != nil {
 		return err
 	}
 	fmt.Fprintf(s.out, "\n5. %s asks to be forgotten. That is one small write; no file of the lake changes.\n", person.FirstName)
-	if err := errors.Join(s.run(ctx, "erase", "email="+person.Email, "--yes"), s.run(ctx, "reveal", row["email"], row["birth_date"])); err != nil {
+	if err := errors.Join(s.run(ctx, "erase", "email="+person.Email, "--yes"), s.run(ctx, "reveal", row["email"], row["birth_date"], "--purpose", "service")); err != nil {
 		return err
 	}
 

@@ -2,6 +2,9 @@ version: 1
 # The demo's own broker ends with it. To use `run`, name yours:
 # kafka: {brokers: [localhost:9092]}
 
+purposes:
+  service: {basis: contract, description: Handle your bookings}
+
 areas:
   customer: {retention: 3y}
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"strings"
 
 	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/store"
@@ -45,6 +46,15 @@ func Read(ctx context.Context, s *store.Store, f store.File, do func(*parquet.Fi
 	return explain(ctx, s, f, err)
 }
 
+// Get returns a file's content, or store.ErrFenced as Read does.
+func Get(ctx context.Context, s *store.Store, f store.File) ([]byte, error) {
+	content, err := s.Lake.Get(ctx, f.Name)
+	if err == nil && int64(len(content)) != f.Bytes {
+		err = errors.New("it does not have the size that was committed")
+	}
+	return content, explain(ctx, s, f, err)
+}
+
 func explain(ctx context.Context, s *store.Store, f store.File, err error) error {
 	if err == nil {
 		return nil
@@ -81,8 +91,8 @@ func replace(ctx context.Context, s *store.Store, old []store.File, edit parquet
 	err := func() (err error) {
 		contents := make([][]byte, len(old))
 		for i, f := range old {
-			if contents[i], err = s.Lake.Get(ctx, f.Name); err != nil {
-				return explain(ctx, s, f, err)
+			if contents[i], err = Get(ctx, s, f); err != nil {
+				return err
 			}
 		}
 		if made.Rows > 0 {
@@ -145,4 +155,10 @@ func Rewrite(ctx context.Context, s *store.Store, dataset string, plan func(*par
 		}
 	}
 	return total, nil
+}
+
+// Date returns a file's event date, as YYYY-MM-DD.
+func Date(f store.File) string {
+	_, date, _ := strings.Cut(path.Base(path.Dir(f.Name)), "=")
+	return date
 }

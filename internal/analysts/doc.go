@@ -1,0 +1,3 @@
+// Package analysts tests the lake as analysts meet it: derived fields, the
+// development view, compaction, and the queries of their guide.
+package analysts

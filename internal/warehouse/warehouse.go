@@ -1,0 +1,217 @@
+// Package warehouse keeps ClickHouse in step with the lake and the mapping.
+//
+// Every change is prepared in a staging table and put in place by one atomic
+// statement. Whoever begins a change makes its staging table, drops the other
+// ones of that table, and only then looks at anything. A process that has been
+// overtaken thus fails instead of committing what it saw earlier.
+package warehouse
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tokenlake/tokenlake/connectors/clickhouse"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/store"
+)
+
+// The store notes each database under one of these prefixes.
+const lakeCopy, mappingCopy = "clickhouse lake ", "clickhouse mapping "
+
+// Synced counts what one Sync did.
+type Synced struct {
+	Files    int      `json:"files"`
+	Rows     int64    `json:"rows"`
+	Mappings []string `json:"mappings"` // the databases whose table was replaced
+}
+
+// Warehouse is a connection, and what it has found in step so far.
+type Warehouse struct {
+	store  *store.Store
+	server *clickhouse.Server
+
+	inStep    map[string]string // by dataset and date, the files
+	published time.Time         // when the mappings last were
+	state     store.State       // and the store at that time
+}
+
+// Open connects to the configured server.
+func Open(s *store.Store) (*Warehouse, error) {
+	if s.Config.ClickHouse == nil {
+		return nil, fault.Usage("no server is configured; add `clickhouse: {url: \"http://USER:PASSWORD@HOST:8123\"}`")
+	}
+	server, err := clickhouse.Open(s.Config.ClickHouse.URL)
+	return &Warehouse{store: s, server: server, inStep: map[string]string{}}, err
+}
+
+// Close releases the connection.
+func (w *Warehouse) Close() error { return w.server.Close() }
+
+// Sync brings the lake's tables and the mappings up to date. Called again, it
+// leaves the mappings alone for mapping_every, unless the ledger has grown.
+func (w *Warehouse) Sync(ctx context.Context) (Synced, error) {
+	done := Synced{Mappings: []string{}}
+	var state store.State
+	if err := w.store.Read(ctx, func(tx *store.Tx) error { state = tx.State; return nil }); err != nil {
+		return done, err
+	}
+	var failure error // of a mapping, which does not hold up the lake
+	due := state.CommitSeq != w.state.CommitSeq && time.Since(w.published) >= w.store.Config.ClickHouse.MappingEvery
+	if w.published.IsZero() || due || state.LedgerSeq != w.state.LedgerSeq {
+		if failure = w.publish(ctx, &done); failure == nil {
+			w.published, w.state = time.Now(), state
+		}
+	}
+	return done, errors.Join(failure, w.syncLake(ctx, &done))
+}
+
+// FollowRemoval takes removed values, purged rows or both out of ClickHouse,
+// if any were ever published there.
+func FollowRemoval(ctx context.Context, s *store.Store, values, rows bool) error {
+	var copies []string
+	if err := s.Read(ctx, func(tx *store.Tx) error { copies = tx.Copies(); return nil }); err != nil {
+		return err
+	}
+	has := func(kind string) bool {
+		return slices.ContainsFunc(copies, func(name string) bool { return strings.HasPrefix(name, kind) })
+	}
+	// A restored store may not know of the mappings that the configuration has.
+	values = values && (has(mappingCopy) || s.Config.ClickHouse != nil && len(s.Config.ClickHouse.Mappings) > 0)
+	if rows = rows && has(lakeCopy); !values && !rows {
+		return nil
+	}
+	if s.Config.ClickHouse == nil {
+		return fault.Refuse("ClickHouse has copies of the data, but the configuration no longer names it; put `clickhouse` back, or see `tokenlake clickhouse drop --help`")
+	}
+	w, err := Open(s)
+	if err != nil {
+		return err
+	}
+	defer w.Close()
+	if values {
+		err = w.publish(ctx, new(Synced))
+	}
+	if err == nil && rows {
+		err = w.syncLake(ctx, new(Synced))
+	}
+	return err
+}
+
+// Drop drops all that was published, and returns the databases. With forget it
+// only stops following them.
+func Drop(ctx context.Context, s *store.Store, forget bool) (databases []string, err error) {
+	var w *Warehouse
+	if !forget {
+		if w, err = Open(s); err != nil {
+			return nil, err
+		}
+		defer w.Close()
+	}
+	var copies []string
+	if err := s.Write(ctx, func(tx *store.Tx) error {
+		copies = tx.Copies()
+		tx.Audit(store.Event{Action: map[bool]string{false: "clickhouse drop", true: "clickhouse forget"}[forget]})
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	databases = []string{}
+	for _, name := range copies {
+		if !forget {
+			err = w.dropCopy(ctx, name)
+		} else {
+			err = s.Write(ctx, func(tx *store.Tx) error { tx.ForgetCopy(name); return nil })
+		}
+		if err != nil {
+			return nil, err
+		}
+		databases = append(databases, databaseOf(name))
+	}
+	return databases, nil
+}
+
+func databaseOf(copyName string) string { return copyName[strings.LastIndexByte(copyName, ' ')+1:] }
+
+// dropCopy drops tokenlake's tables, and leaves any that others have made.
+func (w *Warehouse) dropCopy(ctx context.Context, name string) error {
+	if err := w.dropTables(ctx, databaseOf(name), "comment = "+clickhouse.Text(w.mark())); err != nil {
+		return err
+	}
+	return w.store.Write(ctx, func(tx *store.Tx) error { tx.ForgetCopy(name); return nil })
+}
+
+// mark is the comment of this installation's tables.
+func (w *Warehouse) mark() string { return "tokenlake " + w.store.ID }
+
+func (w *Warehouse) tables(ctx context.Context, database, where string) ([][]string, error) {
+	return w.server.Query(ctx, fmt.Sprintf("SELECT name, engine, comment FROM system.tables WHERE database = %s AND %s", clickhouse.Text(database), where))
+}
+
+// dropTables returns once their data is off the disk.
+func (w *Warehouse) dropTables(ctx context.Context, database, where string) error {
+	tables, err := w.tables(ctx, database, where)
+	for i := 0; err == nil && i < len(tables); i++ {
+		err = w.server.Exec(ctx, "DROP TABLE IF EXISTS "+clickhouse.Name(database, tables[i][0])+" SYNC")
+	}
+	return err
+}
+
+// prepare makes a database, and returns the engine of a table in it, or "".
+// It refuses a table that is not this installation's.
+func (w *Warehouse) prepare(ctx context.Context, database, table string) (engine string, err error) {
+	if err := w.server.Exec(ctx, "CREATE DATABASE IF NOT EXISTS "+clickhouse.Name(database)); err != nil {
+		return "", err
+	}
+	found, err := w.tables(ctx, database, "name = "+clickhouse.Text(table))
+	if err != nil || len(found) == 0 {
+		return "", err
+	}
+	if found[0][2] != w.mark() {
+		return "", fault.Refuse("ClickHouse has a table %s.%s that this installation did not make; drop it, or set clickhouse.database", database, table)
+	}
+	return found[0][1], nil
+}
+
+// staged runs do with a new table like the given one, which no earlier change
+// of that table survives.
+func (w *Warehouse) staged(ctx context.Context, database, table string, do func(staging string) error) error {
+	prefix := "_staging " + table + " "
+	name := prefix + store.NewID()
+	staging := clickhouse.Name(database, name)
+	err := w.server.Exec(ctx, fmt.Sprintf("CREATE TABLE %s AS %s COMMENT %s", staging, clickhouse.Name(database, table), clickhouse.Text(w.mark())))
+	if err == nil {
+		err = w.dropTables(ctx, database, fmt.Sprintf("startsWith(name, %s) AND name != %s", clickhouse.Text(prefix), clickhouse.Text(name)))
+	}
+	if err == nil {
+		err = do(staging)
+	}
+	cleanup := context.WithoutCancel(ctx)
+	if err != nil {
+		if left, failure := w.tables(cleanup, database, "name = "+clickhouse.Text(name)); failure == nil && len(left) == 0 {
+			return errOvertaken
+		}
+	}
+	return errors.Join(err, w.server.Exec(cleanup, "DROP TABLE IF EXISTS "+staging+" SYNC"))
+}
+
+var errOvertaken = errors.New("another process keeps changing the same table in ClickHouse")
+
+// again repeats a change that another process, or a rewrite of the lake, has overtaken.
+func again(ctx context.Context, change func() error) error {
+	for pause := 100 * time.Millisecond; ; pause *= 2 {
+		err := change()
+		if pause > 30*time.Second || !errors.Is(err, errOvertaken) && !errors.Is(err, store.ErrFenced) {
+			return err
+		}
+		select {
+		case <-time.After(pause/2 + rand.N(pause)):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
