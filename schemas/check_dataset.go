@@ -3,7 +3,6 @@ package schemas
 import (
 	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // time_zone must work in an image without zone files
