@@ -40,14 +40,47 @@ func CheckReason(reason string, names []Name) error {
 	if len(reason) > 500 || !utf8.ValidString(reason) || strings.ContainsFunc(reason, unicode.IsControl) {
 		return fault.Usage("a reason is one line of at most 500 bytes")
 	}
-	lower := strings.ToLower(reason)
-	if emailLike.MatchString(reason) || slices.ContainsFunc(names, func(n Name) bool {
-		id := strings.ToLower(strings.TrimSpace(n.ID))
-		return len(id) >= 5 && strings.Contains(lower, id)
-	}) {
-		return fault.Usage("the reason names a person, and reasons are kept for good; give a ticket number or the legal ground")
+	text := words(reason)
+	if emailLike.MatchString(reason) || slices.ContainsFunc(names, func(n Name) bool { return mentions(text, n.ID) }) {
+		return errPersonalReason
 	}
 	return nil
+}
+
+var errPersonalReason = fault.Usage("the reason names a person, and reasons are kept for good; give a ticket number or the legal ground")
+
+// namingTypes are the value types, beside id types, that single a person out.
+var namingTypes = []string{"name", "last_name", "phone", "address", "national_id"}
+
+// CheckReason also looks for the stored names and identifiers of these people.
+func (d *Directory) CheckReason(reason string, names []Name, people ...*Person) error {
+	if err := CheckReason(reason, names); err != nil || reason == "" {
+		return err
+	}
+	var numbers []int64
+	for _, p := range people {
+		numbers = append(numbers, p.Numbers()...)
+	}
+	text, types := words(reason), append(d.IDTypes(), namingTypes...)
+	for _, h := range d.tx.Holdings(numbers) {
+		for _, v := range h.Values {
+			if slices.Contains(types, v.ValueType) && mentions(text, string(v.Text)) {
+				return errPersonalReason
+			}
+		}
+	}
+	return nil
+}
+
+// words returns text as lower-case words, each between spaces.
+func words(text string) string {
+	apart := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+	return " " + strings.Join(strings.FieldsFunc(strings.ToLower(text), apart), " ") + " "
+}
+
+func mentions(text, value string) bool {
+	value = words(value)
+	return len(value) >= len(" 12345 ") && strings.Contains(text, value)
 }
 
 // Identifier is a standardized id, as the store finds it.
@@ -59,15 +92,21 @@ type Identifier struct {
 // Directory finds the identifiers and people that names stand for, within one
 // transaction.
 type Directory struct {
+	// Unasked says that no request named the identifiers, so it does not matter
+	// whether an erased person had them too.
+	Unasked bool
+
 	tx     *store.Tx
 	spaces []store.Space
 	nodes  map[keys.Blind]*node
+
+	placeholders map[store.Space]map[keys.Blind]bool // filled in as needed
 }
 
 // NewDirectory knows the id types of the configuration, and those of datasets
 // that have since left it.
 func NewDirectory(tx *store.Tx) *Directory {
-	d := &Directory{tx: tx, spaces: slices.Clone(tx.Spaces()), nodes: map[keys.Blind]*node{}}
+	d := &Directory{tx: tx, spaces: slices.Clone(tx.Spaces()), nodes: map[keys.Blind]*node{}, placeholders: map[store.Space]map[keys.Blind]bool{}}
 	for _, area := range tx.Store.Config.Areas {
 		for _, idType := range tx.Store.Config.IDTypes(area.Name) {
 			if s := (store.Space{Area: area.Name, IDType: idType}); !slices.Contains(d.spaces, s) {

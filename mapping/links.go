@@ -30,6 +30,7 @@ func Links(ctx context.Context, s *store.Store, name Name) (all []Linked, err er
 		}
 		asked, owners := p.Members[0], &Person{}
 		if asked.Identity == nil && asked.Ties == 0 {
+			tx.Audit(store.Event{Action: "links show"})
 			return nil
 		}
 		if p.IsShared(asked.Blind) {

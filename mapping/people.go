@@ -2,8 +2,13 @@ package mapping
 
 import (
 	"slices"
+	"strings"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/language"
 
 	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/transforms"
 )
@@ -26,6 +31,12 @@ type Member struct {
 // IsShared reports whether other people have the identifier too.
 func (p *Person) IsShared(b keys.Blind) bool {
 	return slices.ContainsFunc(p.Shared, func(m Member) bool { return m.Blind == b })
+}
+
+// Ambiguous reports whether the identifier asked for stands for no one person:
+// it is shared, or leads only to shared ones.
+func (p *Person) Ambiguous() bool {
+	return p.IsShared(p.Members[0].Blind) || len(p.Shared) > 0 && len(p.Numbers()) == 0
 }
 
 // Blinds lists the members' blind indexes.
@@ -53,6 +64,7 @@ type node struct {
 	identity         *store.Identity
 	linkers, targets []*node // identities that link to it; identifiers that its identity links to
 	looked, loaded   bool    // for its identity; for its links
+	wasShared        bool    // with someone who is erased
 }
 
 func (d *Directory) node(id Identifier) *node {
@@ -94,21 +106,35 @@ func (d *Directory) load(nodes []*node) {
 			}
 		}
 	}
-	isCut := func(l store.Link) bool { return l.Cut }
-	incoming := slices.DeleteFunc(d.tx.LinksTo(blinds), isCut)
+	incoming, outgoing := d.tx.LinksTo(blinds), d.tx.LinksFrom(numbers)
 	for _, l := range incoming {
-		owners = append(owners, l.Owner)
+		if l.Owner == store.NoOwner {
+			d.nodes[l.Blind].wasShared = true
+		} else {
+			owners = append(owners, l.Owner)
+		}
 	}
 	linkers := d.note(d.tx.Numbered(owners))
+	incoming = slices.DeleteFunc(incoming, func(l store.Link) bool { return linkers[l.Owner] == nil })
+	var pairs []keys.Blind
 	for _, l := range incoming {
-		if linker := linkers[l.Owner]; linker != nil {
-			d.nodes[l.Blind].linkers = append(d.nodes[l.Blind].linkers, linker)
+		pairs = append(pairs, store.Pair(l.Blind, linkers[l.Owner].Blind))
+	}
+	for _, l := range outgoing {
+		pairs = append(pairs, store.Pair(l.Blind, loading[l.Owner].Blind))
+	}
+	cuts := d.tx.Cuts(pairs)
+	for i, l := range incoming {
+		if !cuts[pairs[i]] {
+			d.nodes[l.Blind].linkers = append(d.nodes[l.Blind].linkers, linkers[l.Owner])
 		}
 	}
 	var targets []*node
-	for _, l := range slices.DeleteFunc(d.tx.LinksFrom(numbers), isCut) {
-		target := d.node(Identifier{*l.Space, l.Blind})
-		loading[l.Owner].targets, targets = append(loading[l.Owner].targets, target), append(targets, target)
+	for i, l := range outgoing {
+		if !cuts[pairs[len(incoming)+i]] {
+			target := d.node(Identifier{*l.Space, l.Blind})
+			loading[l.Owner].targets, targets = append(loading[l.Owner].targets, target), append(targets, target)
+		}
 	}
 	d.look(targets)
 }
@@ -118,11 +144,13 @@ func (d *Directory) manyPerPerson(idType string) bool {
 }
 
 // shared reports whether a loaded node is tied to several identities of one id
-// type. An identity may itself name several emails, though.
+// type. An identity may itself name several emails, though, unless its id
+// is a placeholder such as "guest".
 func (d *Directory) shared(n *node) bool {
 	first := map[string]*node{}
+	anybody := len(n.targets) > 1 && d.isPlaceholder(n.Identifier)
 	for i, other := range slices.Concat(n.linkers, n.targets) {
-		if other.identity == nil || i >= len(n.linkers) && d.manyPerPerson(other.IDType) {
+		if !anybody && (other.identity == nil || i >= len(n.linkers) && d.manyPerPerson(other.IDType)) {
 			continue
 		}
 		if earlier := first[other.IDType]; earlier != nil && earlier != other {
@@ -133,12 +161,26 @@ func (d *Directory) shared(n *node) bool {
 	return false
 }
 
+func (d *Directory) isPlaceholder(id Identifier) bool {
+	if d.placeholders[id.Space] == nil {
+		c, blinds := d.tx.Store.Config, map[keys.Blind]bool{}
+		standardize := transforms.ForID(id.IDType, c.PhoneRegion)
+		for _, p := range rows.Placeholders(c) {
+			for _, spelling := range []string{p, strings.ToUpper(p), cases.Title(language.Und).String(p)} {
+				blinds[d.identifier(id.Space, standardize(nil, []byte(spelling))).Blind] = true
+			}
+		}
+		d.placeholders[id.Space] = blinds
+	}
+	return d.placeholders[id.Space][id.Blind]
+}
+
 // Tied returns the identifiers that are linked directly with one of a Person's.
 func (d *Directory) Tied(id Identifier) (tied []Member) {
-	n := d.node(id)
+	n, seen := d.node(id), map[*node]bool{}
 	for _, other := range slices.Concat(n.linkers, n.targets) {
-		if !slices.ContainsFunc(tied, func(m Member) bool { return m.Blind == other.Blind }) {
-			tied = append(tied, other.member())
+		if !seen[other] {
+			seen[other], tied = true, append(tied, other.member())
 		}
 	}
 	return tied
@@ -195,7 +237,8 @@ func (d *Directory) advance(s *search, crossShared bool) bool {
 		n := at.to
 		switch {
 		case crossShared:
-		case d.shared(n):
+		// A request that names a once shared identifier may be the erased owner's.
+		case d.shared(n), at.from == nil && n.wasShared && !d.Unasked && len(n.linkers) > 0:
 			if p.Shared = append(p.Shared, n.member()); at.from == nil {
 				p.Members = append(p.Members, n.member())
 			}

@@ -169,7 +169,7 @@ func admit(chunk *rows.Chunk, owners []*cached, today int64) {
 		if chunk.Rows[ref.Row].Time >= owners[i].horizon {
 			continue
 		}
-		if owners[i] = nil; ref.Parent >= 0 && owners[ref.Parent] != nil && owners[ref.Parent].identity.Number == 0 {
+		if owners[i] = nil; ref.Parent >= 0 && owners[ref.Parent] != nil && (owners[ref.Parent].identity.Number == 0 || owners[ref.Parent].identity.Vacant) {
 			owners[ref.Parent] = nil
 		}
 	}
@@ -283,7 +283,7 @@ func (t *Tokenizer) Save(tx *store.Tx) error {
 	active := map[int64][]keys.Blind{}
 	for _, c := range t.named {
 		if !c.pack.Empty() {
-			c.pack.Owner = &c.identity
+			c.pack.Owner, c.identity.Vacant = &c.identity, false
 			packs = append(packs, &c.pack)
 		}
 		links = append(links, c.links...)

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
@@ -32,6 +33,8 @@ type Request struct {
 	CrossShared bool
 	// Purge drops their rows from these datasets of the lake.
 	Purge []string
+
+	unattended bool // nobody can mend a careless reason, so it is left out
 }
 
 // Result is what an erasure did, or would do.
@@ -50,7 +53,8 @@ type Shared struct {
 	Name       int    `json:"name"` // which of the request's names led to it, from 1
 	IDType     string `json:"id_type"`
 	Identities int    `json:"identities"`
-	// Asked means that the request named this identifier, and so no one person.
+	// Asked means that the request named this identifier, or one that leads
+	// nowhere else, and so no one person.
 	Asked bool `json:"asked"`
 }
 
@@ -94,14 +98,18 @@ func (r *Request) plan(tx *store.Tx, result *Result) (*ledger.Entry, error) {
 	if len(r.Names) == 0 || len(r.Names) > maxNames {
 		return nil, fault.Usage("a run erases 1 to %d people, and this one names %d", maxNames, len(r.Names))
 	}
-	if err := mapping.CheckReason(r.Reason, r.Names); err != nil {
-		return nil, err
-	}
-	people, askedBy, err := r.find(mapping.NewDirectory(tx))
+	d := mapping.NewDirectory(tx)
+	people, askedBy, err := r.find(d)
 	if err != nil {
 		return nil, err
 	}
-	p := newPlan(tx, ledger.Erasure, cmp.Or(r.Reason, "request"), people)
+	if err := d.CheckReason(r.Reason, r.Names, people...); err != nil {
+		if !r.unattended {
+			return nil, err
+		}
+		r.Reason = ""
+	}
+	p := newPlan(tx, ledger.Erasure, cmp.Or(strings.TrimSpace(r.Reason), "request"), people)
 	p.entry.Purge = r.Purge
 	known, first := map[int]bool{}, map[int]keys.Blind{}
 	for i, person := range people {
@@ -111,11 +119,14 @@ func (r *Request) plan(tx *store.Tx, result *Result) (*ledger.Entry, error) {
 		}
 		known[name] = known[name] || asked.Identity != nil || asked.Ties > 0
 		for _, m := range person.Shared {
-			result.Shared = append(result.Shared, Shared{name + 1, m.IDType, m.Ties, m.Blind == asked.Blind})
+			result.Shared = append(result.Shared, Shared{name + 1, m.IDType, m.Ties, person.Ambiguous()})
 		}
 		holds := p.holdsOn(person)
 		if len(holds) > 0 && len(r.Purge) > 0 {
 			return nil, fault.Refuse("name %d is under the legal hold %s, so their rows must stay; erase without --purge", name+1, holds[0])
+		}
+		if person.Ambiguous() && asked.Identity == nil {
+			continue // blocking it would block its owners
 		}
 		for _, m := range person.Members {
 			target := ledger.Target{Blind: m.Blind, Person: first[name], Horizon: ledger.Forever, AsLink: !person.IsShared(m.Blind), Holds: holds}
@@ -182,7 +193,7 @@ func (r *Request) find(d *mapping.Directory) (people []*mapping.Person, askedBy 
 type plan struct {
 	entry   *ledger.Entry
 	held    map[keys.Blind][]string
-	targets map[keys.Blind]bool
+	targets map[keys.Blind]int // index in entry.Targets
 }
 
 func newPlan(tx *store.Tx, kind ledger.Kind, reason string, people []*mapping.Person) *plan {
@@ -197,7 +208,7 @@ func newPlan(tx *store.Tx, kind ledger.Kind, reason string, people []*mapping.Pe
 	for _, p := range people {
 		blinds = append(blinds, p.Blinds()...)
 	}
-	return &plan{e, tx.Held(blinds), map[keys.Blind]bool{}}
+	return &plan{e, tx.Held(blinds), map[keys.Blind]int{}}
 }
 
 func (p *plan) holdsOn(person *mapping.Person) (holds []string) {
@@ -211,9 +222,16 @@ func (p *plan) add(area string, t ledger.Target) error {
 	if _, sealable := p.entry.Legal[area]; len(t.Holds) > 0 && !sealable {
 		return fault.Usage("someone is under the legal hold %s, but the area %s has no legal.public_key to seal their values to; configure it again or release the hold", t.Holds[0], area)
 	}
-	if !p.targets[t.Blind] {
-		p.targets[t.Blind], p.entry.Targets = true, append(p.entry.Targets, t)
+	i, known := p.targets[t.Blind]
+	if !known {
+		p.targets[t.Blind], p.entry.Targets = len(p.entry.Targets), append(p.entry.Targets, t)
+		return nil
 	}
+	// Two searches can reach an identifier as part of different people. Their
+	// order must not decide whether it is held or blocked.
+	first := &p.entry.Targets[i]
+	first.Holds = slices.Compact(slices.Sorted(slices.Values(slices.Concat(first.Holds, t.Holds))))
+	first.AsLink = first.AsLink || t.AsLink
 	return nil
 }
 

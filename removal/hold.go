@@ -19,7 +19,8 @@ func identifiersOf(tx *store.Tx, name mapping.Name) (*mapping.Person, []keys.Bli
 	if err != nil {
 		return nil, nil, err
 	}
-	if p.IsShared(p.Members[0].Blind) {
+	// A customer with two cards counts as shared, but has no other name.
+	if p.Ambiguous() && (p.Members[0].Identity == nil || name.IDType == "email" || name.IDType == "phone") {
 		return nil, nil, fault.Refuse("several people share this %s; name the person by another identifier (see `tokenlake links show`)", name.IDType)
 	}
 	blinds := p.Blinds()
@@ -37,13 +38,13 @@ func AddHold(ctx context.Context, s *store.Store, name mapping.Name, reason stri
 	if strings.TrimSpace(reason) == "" {
 		return "", fault.Usage("a hold needs a reason; give the case with --reason")
 	}
-	if err := mapping.CheckReason(reason, []mapping.Name{name}); err != nil {
-		return "", err
-	}
 	id = store.NewID()
 	return id, s.Write(ctx, func(tx *store.Tx) error {
 		p, blinds, err := identifiersOf(tx, name)
 		if err != nil {
+			return err
+		}
+		if err := mapping.NewDirectory(tx).CheckReason(reason, []mapping.Name{name}, p); err != nil {
 			return err
 		}
 		e := &ledger.Entry{Kind: ledger.Hold, ID: id, Area: p.Members[0].Area, Reason: reason}
@@ -52,6 +53,9 @@ func AddHold(ctx context.Context, s *store.Store, name mapping.Name, reason stri
 		}
 		if len(p.Numbers()) == 0 && len(tx.Tombstones(blinds)) == 0 {
 			s.Log.Warn("the store has nobody with this identifier; the hold applies if they arrive, but check the spelling")
+		}
+		if len(p.Shared) > 0 {
+			s.Log.Warn("the hold does not cross the person's shared identifiers; see `tokenlake links show`")
 		}
 		for _, blind := range blinds {
 			e.Targets = append(e.Targets, ledger.Target{Blind: blind, Holds: []string{id}})

@@ -11,7 +11,6 @@ import (
 	"github.com/tokenlake/tokenlake/internal/spelling"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/token"
-	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // dropRows drops the rows that hold a token of these identities. The store
@@ -20,51 +19,36 @@ func dropRows(ctx context.Context, s *store.Store, numbers []int64, datasets []s
 	if len(numbers) == 0 {
 		return total, nil
 	}
-	tokens, present := map[token.Token]bool{}, map[string]bool{}
+	tokens := map[token.Token]bool{}
 	err = s.Read(ctx, func(tx *store.Tx) error {
-		tx.Tokens(numbers, func(t token.Token, kind *store.Kind) { tokens[t], present[kind.Dataset] = true, true })
+		tx.Tokens(numbers, func(t token.Token, _ *store.Kind) { tokens[t] = true })
 		return nil
 	})
-	for i := 0; err == nil && i < len(datasets); i++ {
-		if !present[datasets[i]] {
-			continue
-		}
-		var done lake.Rewritten
-		done, err = lake.Rewrite(ctx, s, datasets[i], func(f *parquet.File) (edit parquet.Edit, err error) {
-			edit.Drop = map[int64]bool{}
-			for _, column := range idColumns(s.Config.Dataset(datasets[i]), f) {
-				err = f.Scan(column, func(row int64, v parquet.Value) {
-					if t, ok := token.Parse(v.ByteArray()); ok && tokens[t] {
-						edit.Drop[row] = true
-					}
-				})
-				if err != nil {
-					break
-				}
+	// Every dataset and token column is read: a restored store does not know all
+	// the places that a token has reached.
+	plan := func(f *parquet.File) (parquet.Edit, error) {
+		edit := parquet.Edit{Drop: map[int64]bool{}}
+		for i, c := range f.Columns {
+			if !c.Tokens {
+				continue
 			}
-			return edit, err
-		})
+			err := f.Scan(i, func(row int64, v parquet.Value) {
+				if t, ok := token.Parse(v.ByteArray()); ok && tokens[t] {
+					edit.Drop[row] = true
+				}
+			})
+			if err != nil {
+				return edit, err
+			}
+		}
+		return edit, nil
+	}
+	for i := 0; err == nil && i < len(datasets); i++ {
+		var done lake.Rewritten
+		done, err = lake.Rewrite(ctx, s, datasets[i], plan)
 		total.Files, total.Rows = total.Files+done.Files, total.Rows+done.Rows
 	}
 	return total, err
-}
-
-// idColumns leaves out the columns of values whose subject's id is in the
-// file too, since a row has none of those without the id.
-func idColumns(d *schemas.Dataset, f *parquet.File) (columns []int) {
-	covered := func(path string) bool {
-		if d == nil || d.Field(path) == nil || d.Field(path).Of == "" {
-			return false
-		}
-		id := d.Subject(d.Field(path).Of).Field
-		return id != path && f.Index(id) >= 0 && f.Columns[f.Index(id)].Tokens
-	}
-	for i, c := range f.Columns {
-		if c.Tokens && !covered(c.Path) {
-			columns = append(columns, i)
-		}
-	}
-	return columns
 }
 
 // PurgeRun drops from datasets the rows of those whom an earlier run removed.
@@ -76,7 +60,7 @@ func PurgeRun(ctx context.Context, s *store.Store, id string, datasets []string)
 			return fault.Usage("no run has this id; `tokenlake erasures list` shows them")
 		}
 		numbers = tx.RemovedBy(run)
-		if hold := tx.HoldOnRemoved(numbers); hold != "" {
+		if hold := tx.HoldOnRun(run); hold != "" {
 			return fault.Refuse("someone in the run is under the legal hold %s, so their rows must stay", hold)
 		}
 		tx.Audit(store.Event{Action: "lake purge", Ref: id, People: numbers})

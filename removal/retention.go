@@ -151,7 +151,9 @@ func (r *retention) plan(tx *store.Tx, idle []*store.Identity, first bool) (*led
 			candidates = append(candidates, mapping.Identifier{Space: *id.Space, Blind: id.Blind})
 		}
 	}
-	people := mapping.NewDirectory(tx).People(candidates, false)
+	d := mapping.NewDirectory(tx)
+	d.Unasked = true
+	people := d.People(candidates, false)
 	p := newPlan(tx, ledger.Retention, "retention", people)
 	for _, person := range people {
 		members := slices.DeleteFunc(slices.Clone(person.Members), func(m mapping.Member) bool { return m.Identity == nil })

@@ -5,7 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"strings"
 	"time"
 
 	"github.com/tokenlake/tokenlake/connectors/kafka"
@@ -89,7 +89,7 @@ func takeRequests(tx *store.Tx, f *kafka.Fetch, source string) (bad bool, err er
 		return false, err
 	}
 	d, next := mapping.NewDirectory(tx), f.Next
-	var r Request
+	r := Request{unattended: true}
 	for _, m := range f.Messages {
 		if m.Offset < at.Next || m.Value == nil {
 			continue
@@ -112,9 +112,6 @@ func takeRequests(tx *store.Tx, f *kafka.Fetch, source string) (bad bool, err er
 		tx.SetPosition(store.RequestsDataset, source, store.Position{Next: next, Detail: f.TopicID})
 		return false, nil
 	}
-	if mapping.CheckReason(r.Reason, r.Names) != nil {
-		r.Reason = "" // a careless reason must not hold up an erasure
-	}
 	e, err := r.plan(tx, new(Result))
 	if err != nil {
 		return false, err
@@ -133,14 +130,19 @@ func readRequest(d *mapping.Directory, message []byte) (name mapping.Name, reaso
 		Area   string `json:"area"`
 		IDType string `json:"id_type"`
 		ID     any    `json:"id"`
-		Reason string `json:"reason"`
+		Reason any    `json:"reason"`
 	}
 	decoder := json.NewDecoder(bytes.NewReader(message))
 	decoder.UseNumber()
 	if len(message) <= 64<<10 && json.Valid(message) && decoder.Decode(&m) == nil {
-		switch m.ID.(type) {
-		case string, json.Number:
-			name = mapping.Name{Area: m.Area, IDType: m.IDType, ID: fmt.Sprint(m.ID)}
+		switch id := m.ID.(type) {
+		case string:
+			name = mapping.Name{Area: m.Area, IDType: m.IDType, ID: id}
+		case json.Number:
+			if strings.ContainsAny(id.String(), ".eE") {
+				return name, "", nil, errors.New("the id is a decimal number, which may have lost digits; write it as a string")
+			}
+			name = mapping.Name{Area: m.Area, IDType: m.IDType, ID: id.String()}
 		}
 	}
 	if name.IDType == "" {
@@ -150,8 +152,9 @@ func readRequest(d *mapping.Directory, message []byte) (name mapping.Name, reaso
 	if err != nil {
 		return name, "", nil, errors.New("the id is empty, or id_type and area do not name one configured id type")
 	}
-	if p.IsShared(p.Members[0].Blind) {
+	if p.Ambiguous() {
 		return name, "", p.Blinds(), fault.Refuse("several people share this %s; erase the right one by another identifier", name.IDType)
 	}
-	return name, m.Reason, nil, nil
+	reason, _ = m.Reason.(string) // a careless reason must not hold up an erasure
+	return name, reason, nil, nil
 }

@@ -45,7 +45,7 @@ and id, or with a column named after an id type.`,
 		if slices.Equal(r.Purge, []string{"*"}) {
 			r.Purge, err = storedDatasets(ctx, s)
 		} else if len(r.Purge) > 0 {
-			_, err = datasets(s.Config, r.Purge)
+			_, err = lakeDatasets(ctx, s, r.Purge)
 		}
 		if err != nil {
 			return err
@@ -150,11 +150,15 @@ func describeErasure(r *removal.Result) string {
 	if r.Unknown > 0 {
 		text += fmt.Sprintf("\nThe store has no data under %s; later records are blocked all the same.", count(r.Unknown, "name"))
 	}
+	if r.Unknown > 0 && len(r.Purge) > 0 {
+		text += "\nThe rows of anyone removed earlier stay; drop them with `tokenlake lake purge --run RUN`."
+	}
 	for _, shared := range r.Shared {
+		owners := count(shared.Identities, "identity/identities")
 		if shared.Asked {
-			text += fmt.Sprintf("\nName %d: this %s is shared by %d identities, which are NOT erased. Choose one with `tokenlake links show`, or erase them all with --cross-shared.", shared.Name, shared.IDType, shared.Identities)
+			text += fmt.Sprintf("\nName %d stands for no one person: the %s is shared. NOT erased: %s tied to it. Choose one with `tokenlake links show`, or erase them all with --cross-shared.", shared.Name, shared.IDType, owners)
 		} else {
-			text += fmt.Sprintf("\nName %d: their %s is shared by %d identities; the others are not erased or blocked.", shared.Name, shared.IDType, shared.Identities)
+			text += fmt.Sprintf("\nName %d: their %s is shared, and tied to %s; the others are not erased or blocked.", shared.Name, shared.IDType, owners)
 		}
 	}
 	return text

@@ -129,6 +129,9 @@ type Rewritten struct {
 // Rewrite asks plan about each of a dataset's files, and rewrites those for
 // which it returns an edit. It is safe beside workers and other rewrites.
 func Rewrite(ctx context.Context, s *store.Store, dataset string, plan func(*parquet.File) (parquet.Edit, error)) (total Rewritten, err error) {
+	if err := Recover(ctx, s); err != nil { // abandoned staging files hold the same rows
+		return total, err
+	}
 	done := map[store.File]bool{}
 	for again := true; again; {
 		files, err := Files(ctx, s, dataset)

@@ -101,6 +101,11 @@ var placeholders = strings.Fields(`- -- . ? 0 -1 n/a na nil none null undefined 
 	test@test.com test@example.com noreply@example.com no-reply@example.com unknown@example.com
 	none@example.com noemail@example.com no@email.com noemail@noemail.com none@none.com na@na.com`)
 
+// Placeholders lists the built-in and the configured placeholders.
+func Placeholders(c *schemas.Config) []string {
+	return slices.Concat(placeholders, c.Links.Placeholders)
+}
+
 // NewLayout compiles one of the configuration's datasets.
 func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 	l := &Layout{Dataset: d, root: &node{shape: object}, limits: c.Limits, placeholders: map[string]bool{}}
@@ -129,7 +134,7 @@ func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 		}
 		scope.subjects = append(scope.subjects, leaves[s.Field])
 	}
-	for _, p := range slices.Concat(placeholders, c.Links.Placeholders) {
+	for _, p := range Placeholders(c) {
 		l.placeholders[strings.ToLower(p)] = true
 		for _, s := range l.Spaces {
 			l.placeholders[strings.ToLower(string(s.standardize(nil, []byte(p))))] = true

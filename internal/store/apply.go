@@ -93,18 +93,23 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	tx.insert("removals", "", len(gone), func(args []any, i int) []any { return append(args, gone[i], e.Seq, "", tx.CommitSeq) })
 	tx.destroySecrets(numbers)
 	tx.execIn("UPDATE packs SET sealed = "+tx.Store.zeros("sealed")+" WHERE owner IN (*)", numbers)
+	if e.Kind == ledger.Erasure {
+		tx.disownLinks(gone, identities, targets)
+	}
 	tx.execIn("DELETE FROM links WHERE owner IN (*)", numbers)
 	tx.execIn("DELETE FROM crowds WHERE owner IN (*)", numbers)
-	var blinds, own []keys.Blind
+	var own, others []keys.Blind
 	for _, t := range whole {
-		// A shared identifier is in other people's records too.
-		if blinds = append(blinds, t.Blind); t.AsLink {
+		if t.AsLink {
 			own = append(own, t.Blind)
+		} else {
+			others = append(others, t.Blind)
 		}
 	}
-	tx.execIn("DELETE FROM identities WHERE blind IN (*)", blindKeys(blinds))
+	tx.execIn("DELETE FROM links WHERE owner = ? AND blind IN (*)", blindKeys(own), NoOwner)
+	tx.execIn("DELETE FROM identities WHERE blind IN (*)", blindKeys(slices.Concat(own, others)))
 	tx.addTombstones(whole)
-	run.Rejects = tx.destroyRejects(e, own)
+	run.Rejects = tx.destroyRejects(e, own, others)
 	if e.Kind == ledger.Retention {
 		run.LegalDestroyed = tx.destroyLegal(e.Time)
 	}
@@ -152,7 +157,7 @@ func (tx *Tx) removeTypes(e *ledger.Entry, id *Identity, h *Holding, t *ledger.T
 		}
 		if slices.ContainsFunc(values, func(v Value) bool { return v.ValueType == valueType }) {
 			tx.exec("INSERT INTO removals VALUES (?, ?, ?, ?)", h.Number, e.Seq, valueType, tx.CommitSeq)
-			tx.exec("DELETE FROM links WHERE owner = ? AND cut = 0 AND kind IN (SELECT id FROM kinds WHERE value_type = ?)", h.Number, valueType)
+			tx.exec("DELETE FROM links WHERE owner = ? AND kind IN (SELECT id FROM kinds WHERE value_type = ?)", h.Number, valueType)
 		}
 	}
 	tx.exec("UPDATE identities SET expired = ? WHERE blind = ?", tx.json(id.Expired), h.Blind[:])

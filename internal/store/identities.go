@@ -22,10 +22,13 @@ type Identity struct {
 	LastActive int64            // days since 1970
 	Expired    map[string]int64 // per value type: its values in records before this time stay removed
 	Secret     keys.Secret      // set by Identities and Create
+	// Vacant is set by Identities if no batch that named the identity has
+	// committed, so that nothing is known yet of whose it is.
+	Vacant bool
 }
 
-// scanIdentities reads rows of identities, with their wrapped secrets if the
-// query has a sixth column.
+// scanIdentities reads rows of identities, with their wrapped secrets and
+// Vacant if the query has those two columns more.
 func (tx *Tx) scanIdentities(query func(visit func(), into ...any), withSecrets bool) []*Identity {
 	spaces := tx.Spaces()
 	var all []*Identity
@@ -36,7 +39,7 @@ func (tx *Tx) scanIdentities(query func(visit func(), into ...any), withSecrets 
 	var wrapped []byte
 	into := []any{&id.Blind, &id.Number, &space, &id.LastActive, &expired}
 	if withSecrets {
-		into = append(into, &wrapped)
+		into = append(into, &wrapped, &id.Vacant)
 	}
 	query(func() {
 		found := id
@@ -59,7 +62,7 @@ const identityColumns = "i.blind, i.number, i.space, i.last_active, i.expired"
 // Identities returns the live identities among these identifiers.
 func (tx *Tx) Identities(blinds []keys.Blind) []*Identity {
 	return tx.scanIdentities(func(visit func(), into ...any) {
-		tx.eachIn("SELECT "+identityColumns+", s.wrapped FROM identities i JOIN secrets s ON s.number = i.number WHERE i.blind IN (*)", blindKeys(blinds), visit, into...)
+		tx.eachIn("SELECT "+identityColumns+", s.wrapped, NOT EXISTS (SELECT 1 FROM packs p WHERE p.owner = i.number) FROM identities i JOIN secrets s ON s.number = i.number WHERE i.blind IN (*)", blindKeys(blinds), visit, into...)
 	}, true)
 }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"io/fs"
 	"slices"
 	"time"
 
@@ -170,9 +171,23 @@ func (tx *Tx) LegalValues(numbers []int64, private []age.Identity) (map[int64]ma
 	return values, failure
 }
 
-// HoldOnRemoved returns a hold that keeps values of one of these removed
-// identities, or "".
-func (tx *Tx) HoldOnRemoved(numbers []int64) (hold string) {
-	tx.eachIn("SELECT h.hold FROM legal l JOIN held h ON h.blind = l.blind WHERE l.owner IN (*)", numberKeys(numbers), func() {}, &hold)
+// HoldOnRun returns a hold on someone whom a run removed, or "". Only the
+// ledger still knows the identifiers of those without a legal copy.
+func (tx *Tx) HoldOnRun(r *Run) (hold string) {
+	tx.eachIn("SELECT h.hold FROM legal l JOIN held h ON h.blind = l.blind WHERE l.owner IN (*)", numberKeys(tx.RemovedBy(r)), func() {}, &hold)
+	e, _, err := tx.Store.Ledger.Read(tx.ctx, r.Seq)
+	if errors.Is(err, fs.ErrNotExist) { // the ledger was begun again since
+		return hold
+	} else if err != nil {
+		tx.fail(err)
+		return ""
+	}
+	var blinds []keys.Blind
+	for _, t := range e.Targets {
+		if len(t.ValueTypes) == 0 {
+			blinds = append(blinds, t.Blind)
+		}
+	}
+	tx.eachIn("SELECT hold FROM held WHERE blind IN (*)", blindKeys(blinds), func() {}, &hold)
 	return hold
 }

@@ -2,9 +2,11 @@ package store
 
 import (
 	"cmp"
+	"crypto/subtle"
 	"slices"
 
 	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
 )
 
 // Link says that an identifier also identifies the person behind an identity.
@@ -13,10 +15,13 @@ type Link struct {
 	Owner int64  // the identity's number
 	Space *Space // of the identifier
 	Kind  int64  // of the value that made the link; set only for AddLinks
-	Cut   bool   // by an officer; the link then joins nobody
 }
 
-// AddLinks stores links. One that exists, or was cut, stays as it is.
+// NoOwner is the owner of a link that an erased person had to an identifier
+// which others keep. It says that the identifier was shared, and not with whom.
+const NoOwner int64 = 0
+
+// AddLinks stores links. One that exists stays as it is.
 func (tx *Tx) AddLinks(links []Link) {
 	slices.SortFunc(links, func(a, b Link) int { return cmp.Or(compareBlinds(a.Blind, b.Blind), cmp.Compare(a.Owner, b.Owner)) })
 	spaces := map[*Space]int64{}
@@ -38,16 +43,49 @@ func (tx *Tx) LinksTo(blinds []keys.Blind) []Link { return tx.links("blind", bli
 func (tx *Tx) links(by string, wanted []any) (all []Link) {
 	spaces := tx.Spaces()
 	var l Link
-	var space, cut int64
-	tx.eachIn("SELECT blind, owner, space, cut FROM links WHERE "+by+" IN (*)", wanted, func() {
-		l.Space, l.Cut = named(tx, spaces, space), cut != 0
+	var space int64
+	tx.eachIn("SELECT blind, owner, space FROM links WHERE cut = 0 AND "+by+" IN (*)", wanted, func() {
+		l.Space = named(tx, spaces, space)
 		all = append(all, l)
-	}, &l.Blind, &l.Owner, &space, &cut)
+	}, &l.Blind, &l.Owner, &space)
 	return all
 }
 
+// Pair stands for two identifiers, in either order.
+func Pair(a, b keys.Blind) (pair keys.Blind) {
+	subtle.XORBytes(pair[:], a[:], b[:])
+	return pair
+}
+
+// cutLink stores a cut under the pair and not on the link's row. It then holds
+// in both directions, and in a restored store that has not seen the link yet.
 func (tx *Tx) cutLink(a, b keys.Blind) {
-	const cut = "UPDATE links SET cut = 1 WHERE blind = ? AND owner = (SELECT number FROM identities WHERE blind = ?)"
-	tx.exec(cut, a[:], b[:])
-	tx.exec(cut, b[:], a[:])
+	pair := Pair(a, b)
+	tx.exec("INSERT INTO links VALUES (?, ?, 0, 0, 1) ON CONFLICT DO NOTHING", pair[:], NoOwner)
+}
+
+// Cuts returns the pairs among these whose link an officer has cut.
+func (tx *Tx) Cuts(pairs []keys.Blind) map[keys.Blind]bool {
+	cuts := map[keys.Blind]bool{}
+	var pair keys.Blind
+	tx.eachIn("SELECT blind FROM links WHERE cut = 1 AND blind IN (*)", blindKeys(pairs), func() { cuts[pair] = true }, &pair)
+	return cuts
+}
+
+// disownLinks gives NoOwner the links that lead from erased identities to
+// identifiers that the erasure leaves.
+func (tx *Tx) disownLinks(gone []int64, identities map[int64]*Identity, targets map[keys.Blind]*ledger.Target) {
+	left := slices.DeleteFunc(tx.LinksFrom(gone), func(l Link) bool { return targets[l.Blind] != nil })
+	pairs := make([]keys.Blind, len(left))
+	for i, l := range left {
+		pairs[i] = Pair(l.Blind, identities[l.Owner].Blind)
+	}
+	cuts := tx.Cuts(pairs)
+	var disowned []Link
+	for i, l := range left {
+		if !cuts[pairs[i]] {
+			disowned = append(disowned, Link{Blind: l.Blind, Owner: NoOwner, Space: l.Space})
+		}
+	}
+	tx.AddLinks(disowned)
 }

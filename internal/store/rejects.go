@@ -131,12 +131,15 @@ const expiredRejects = `SELECT number FROM rejects WHERE dataset = ? AND arrived
 	AND NOT EXISTS (SELECT 1 FROM reject_ids i JOIN held h ON h.blind = i.blind WHERE i.reject = number)`
 
 // destroyRejects ends the content of the rejects that an entry covers. Their
-// positions and reasons stay.
-func (tx *Tx) destroyRejects(e *ledger.Entry, blinds []keys.Blind) int {
+// positions and reasons stay. A shared identifier is in other people's records
+// too, so it takes only those that name no live identity.
+func (tx *Tx) destroyRejects(e *ledger.Entry, own, shared []keys.Blind) int {
 	var numbers []int64
 	var number int64
-	if e.Kind == ledger.Erasure {
-		tx.eachIn("SELECT reject FROM reject_ids WHERE blind IN (*)", blindKeys(blinds), func() { numbers = append(numbers, number) }, &number)
+	if collect := func() { numbers = append(numbers, number) }; e.Kind == ledger.Erasure {
+		tx.eachIn("SELECT reject FROM reject_ids WHERE blind IN (*)", blindKeys(own), collect, &number)
+		tx.eachIn(`SELECT r.reject FROM reject_ids r WHERE NOT EXISTS
+			(SELECT 1 FROM reject_ids o JOIN identities i ON i.blind = o.blind WHERE o.reject = r.reject) AND r.blind IN (*)`, blindKeys(shared), collect, &number)
 	}
 	for dataset, before := range e.RejectsBefore {
 		numbers = append(numbers, column[int64](tx, expiredRejects, dataset, before)...)
