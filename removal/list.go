@@ -80,7 +80,7 @@ func (l *list) read(line []byte) error {
 		return nil
 	case l.header != nil:
 		return l.readRow(line)
-	case bare[0] == '#':
+	case bare[0] == '#' && (len(bare) == 1 || !strings.ContainsRune(",;\t|", rune(bare[1]))): // and not a column of row numbers
 		return nil
 	}
 	if cells, err := csvtext.Split(nil, bare, 0); err == nil && len(cells) == 1 {
@@ -96,11 +96,25 @@ func (l *list) read(line []byte) error {
 	}
 	h, _ := csvtext.ReadHeader(line, append([]string{"id_type", "id", "area"}, l.idTypes...)) // no column is required
 	if h.Columns[0] >= 0 && h.Columns[1] >= 0 || slices.Max(append(h.Columns[3:], -1)) >= 0 {
+		for _, column := range h.Columns {
+			if column >= 0 && countColumns(h.Names, h.Names[column]) > 1 {
+				return fmt.Errorf("the header has the column %s twice; give each id a row", h.Names[column])
+			}
+		}
 		l.header, l.headerLine = &h, bare
 	} else {
 		l.titles++
 	}
 	return nil
+}
+
+func countColumns(names []string, wanted string) (n int) {
+	for _, name := range names {
+		if h, _ := csvtext.ReadHeader([]byte(name), []string{wanted}); h.Found == 1 && len(h.Names) == 1 { // Found says it
+			n++
+		}
+	}
+	return n
 }
 
 func (l *list) readRow(line []byte) error {
@@ -143,17 +157,33 @@ func (l *list) idType(written string) string {
 	return ""
 }
 
-var mangled = regexp.MustCompile(`^\d[.,]\d+E\+\d+$|^\d+[.,]0+$|^="`)
+// doubts are the forms in which an id has most likely been changed, or has
+// something beside it. Taken as written, they would erase nobody.
+var doubts = []struct {
+	form   *regexp.Regexp
+	advice string
+}{
+	{regexp.MustCompile(`^\d([.,]\d+)?[eE]\+\d+$|^\d+[.,]0+$|^[1-9]\d{0,2}(,\d{3})+$|^="`), "a spreadsheet has turned the id into a formatted number or a formula; save the column as text"},
+	{regexp.MustCompile(`^['"‘“„]|["”]$`), "the id has quotation marks; remove them"},
+	{regexp.MustCompile(`\s#|^#\s|\n|\s\w+=|@.*[@\s,;>]|\s.*@|^mailto:`), "the id has other text beside it; write one id alone, and a comment on its own line above the list"},
+	{regexp.MustCompile("\uFFFD"), "a character of the id was lost; save the list again as UTF-8"},
+}
 
 func (l *list) add(area, written, id string) error {
 	idType := l.idType(written)
-	switch id = string(scalar.Trim([]byte(id))); {
+	id = string(scalar.Trim([]byte(id)))
+	switch before, _, isName := strings.Cut(id, "="); {
 	case idType == "":
 		return fmt.Errorf("the id type is not one of %s", strings.Join(l.idTypes, ", "))
 	case id == "":
 		return fmt.Errorf("the id is empty")
-	case mangled.MatchString(id):
-		return fmt.Errorf("a spreadsheet has turned the id into a decimal number or a formula; save the column as text")
+	case isName && l.idType(before) != "":
+		return fmt.Errorf("ID_TYPE=ID stands where only the id belongs")
+	}
+	for _, doubt := range doubts {
+		if doubt.form.MatchString(id) {
+			return fmt.Errorf("%s, or if it is really written so, give it as an argument", doubt.advice)
+		}
 	}
 	l.names = append(l.names, mapping.Name{Area: area, IDType: idType, ID: id})
 	return nil
