@@ -1,0 +1,191 @@
+package removal_test
+
+import (
+	"bytes"
+	"database/sql"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+)
+
+// readAll returns the content of all files under a folder. A process that has
+// the SQLite store open loses its locks by this, so nothing may write afterwards
+// from another.
+func readAll(t *testing.T, dir string) (all []byte) {
+	must(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			var data []byte
+			data, err = os.ReadFile(path)
+			all = append(all, data...)
+		}
+		if os.IsNotExist(err) {
+			return nil
+		}
+		return err
+	}))
+	return all
+}
+
+func TestWithMasterKeyFilesAndValuesTokensCannotBeRecomputed(t *testing.T) {
+	s := onSQLite(t, "")
+	s.add("orders", "id=1, name=Ada Lovelace", "id=2, name=Bob")
+	ada, _ := token.Parse(s.cell(1, "name"))
+	opened := s.Open(store.Options{})
+	area := opened.Keys.Area("customer")
+	must(t, opened.Close())
+	number, _, _ := area.Place(ada)
+
+	// Every run of bytes in the files is tried as her wrapped secret.
+	recomputes := func() bool {
+		files, size := readAll(t, s.Path("state")), len(area.Secrets.Wrap(keys.NewSecret(), number))
+		for at := range len(files) - size {
+			if secret, err := area.Secrets.Unwrap(files[at:at+size], number); err == nil {
+				var got token.Token
+				area.Token(&got, number, secret.Tagger().Tag("", "name", []byte("ADA LOVELACE")))
+				return got == ada
+			}
+		}
+		return false
+	}
+	equal(t, "recomputed before the erasure", recomputes(), true)
+	s.erase("customer_id=1")
+	equal(t, "recomputed after it", recomputes(), false)
+
+	// Nor does the program bring it back once the records of the erasure are gone.
+	s.Run("readmit", "customer_id=1", "--since", "2000-01-01")
+	s.add("orders", "id=1, name=Ada Lovelace")
+	s.sees("name", "gone BOB ADA LOVELACE")
+	s.exec("DELETE FROM removals")
+	s.Fails(1, "damaged", "reveal", ada.String())
+}
+
+// crowd stores 4,000 people in several batches, some with values that overflow
+// a page, and returns every tenth of them as a list.
+func (s *shop) crowd() (list string) {
+	random := rand.New(rand.NewPCG(4, 1))
+	for batch := range 3 {
+		var records []string
+		for _, id := range random.Perm(4000)[:4000>>batch] {
+			length := random.IntN(40)
+			if id%110 == 0 {
+				length = 9000
+			}
+			records = append(records, fmt.Sprintf("id=%d, email=p%[1]d@example.org, name=N%d%s", id, batch, strings.Repeat("x", length)))
+		}
+		s.add("orders", records...)
+	}
+	s.reject("orders", `{"n":"x","id":10}`, `{"n":"x","id":11}`)
+	for id := 0; id < 4000; id += 10 {
+		list += fmt.Sprintf("customer_id=%d\n", id)
+	}
+	return s.Write("list.txt", list)
+}
+
+const (
+	secretsQuery = "SELECT wrapped FROM secrets"
+	valuesQuery  = "SELECT sealed FROM packs"
+	pieceSize    = 12
+)
+
+func blobs(t *testing.T, db *sql.DB, query string) map[string]bool {
+	rows, err := db.Query(query)
+	must(t, err)
+	defer rows.Close()
+	all := map[string]bool{}
+	for rows.Next() {
+		var blob []byte
+		must(t, rows.Scan(&blob))
+		if len(bytes.Trim(blob, "\x00")) > 0 {
+			all[string(blob)] = true
+		}
+	}
+	must(t, rows.Err())
+	return all
+}
+
+// destroyedBy returns the blobs of each query that a change takes out of the database.
+func destroyedBy(t *testing.T, db *sql.DB, change func()) (secrets, values map[string]bool) {
+	secrets, values = blobs(t, db, secretsQuery), blobs(t, db, valuesQuery)
+	change()
+	for query, before := range map[string]map[string]bool{secretsQuery: secrets, valuesQuery: values} {
+		for blob := range blobs(t, db, query) {
+			delete(before, blob)
+		}
+	}
+	return secrets, values
+}
+
+// traces counts the blobs of which the files still have any piece.
+func traces(files []byte, blobs map[string]bool) int {
+	pieces, found := map[string]string{}, map[string]bool{}
+	for blob := range blobs {
+		for at := 0; at+pieceSize <= len(blob); at += pieceSize {
+			pieces[blob[at:at+pieceSize]] = blob
+		}
+	}
+	for at := range len(files) - pieceSize {
+		if blob, ok := pieces[string(files[at:at+pieceSize])]; ok {
+			found[blob] = true
+		}
+	}
+	return len(found)
+}
+
+func TestNothingOfTheErasedStaysInSQLitesFiles(t *testing.T) {
+	s := onSQLite(t, "")
+	s.Open(store.Options{}) // throughout, so that no command's exit clears the log
+	db, list := s.sql(), s.crowd()
+	secrets, values := destroyedBy(t, db, func() { s.erase("--from", list) })
+	equal(t, "secrets destroyed", len(secrets), 401)
+	equal(t, "the log's files", len(s.glob("state/store.db-wal")), 1)
+	files := readAll(t, s.Dir)
+	equal(t, "traces of secrets", traces(files, secrets), 0)
+	equal(t, "traces of values", traces(files, values), 0)
+	equal(t, "traces of the others", traces(files, blobs(t, db, secretsQuery)), 3601)
+}
+
+func TestNothingOfExpiredValuesOrReleasedCopiesStaysInSQLitesFiles(t *testing.T) {
+	s := onSQLite(t, "")
+	s.legalView("value_retention: {ip: 30d}, ", "")
+	s.Open(store.Options{})
+	s.add("orders", "id=1, name=Ada, ip=10.0.0.1, at="+daysAgo(40), "id=2, name=Bob")
+	hold := s.hold("customer_id=2")
+	s.erase("customer_id=2")
+	for _, command := range [][]string{{"hold", "release", hold, "--yes"}, {"retention", "run"}} {
+		secrets, values := destroyedBy(t, s.sql(), func() { s.Run(command...) })
+		files := readAll(t, s.Dir)
+		equal(t, command[0]+" destroyed", len(secrets)+len(values), 1)
+		equal(t, command[0]+" left", traces(files, secrets)+traces(files, values), 0)
+	}
+}
+
+// docs/removal.md quotes what this logs.
+func TestNothingOfTheErasedStaysInPostgreSQLsTablesAfterVacuum(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, postgres(t).Database(t), "")
+	db, list := s.sql(), s.crowd()
+	var dir string
+	must(t, db.QueryRow("SELECT current_setting('data_directory') || '/base/' || oid FROM pg_database WHERE datname = current_database()").Scan(&dir))
+	s.exec("ANALYZE") // as autovacuum does; it copies samples into the catalog
+	equal(t, "sampled columns", s.count("pg_stats WHERE schemaname = 'public' AND (tablename, attname) IN (('secrets', 'wrapped'), ('packs', 'sealed'), ('root_keys', 'wrapped'))"), 0)
+	s.exec("CHECKPOINT")
+	secrets, values := destroyedBy(t, db, func() { s.erase("--from", list) })
+	s.exec("CHECKPOINT")
+	files := readAll(t, dir)
+	t.Logf("after erase: pieces of %d of %d secrets and of %d of %d packs", traces(files, secrets), len(secrets), traces(files, values), len(values))
+
+	s.Run("store", "vacuum")
+	files = readAll(t, dir)
+	equal(t, "traces of secrets", traces(files, secrets), 0)
+	equal(t, "traces of values", traces(files, values), 0)
+	s.exec("CHECKPOINT")
+	equal(t, "traces of the others", traces(readAll(t, dir), blobs(t, db, secretsQuery)), 3601)
+}
