@@ -107,7 +107,7 @@ func (d *dialect) zeros(column string) string {
 	return "zeroblob(length(" + column + "))"
 }
 
-var postgresWords = strings.NewReplacer("INTEGER", "BIGINT", "BLOB", "BYTEA", " WITHOUT ROWID", "", "TEXT", `TEXT COLLATE "C"`)
+var postgresWords = strings.NewReplacer("-- PostgreSQL only: ", "", "INTEGER", "BIGINT", "BLOB", "BYTEA", " WITHOUT ROWID", "", "TEXT", `TEXT COLLATE "C"`)
 
 // upgrade brings the tables to this version's format. Processes that start
 // together take turns.

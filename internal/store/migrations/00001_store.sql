@@ -38,6 +38,10 @@ CREATE TABLE packs (
   sealed     BLOB NOT NULL  -- per value: length (varint), text
 );
 CREATE INDEX packs_by_owner ON packs (owner, commit_seq);
+-- ANALYZE would copy samples of these into the catalog, where no erasure reaches.
+-- PostgreSQL only: ALTER TABLE root_keys ALTER wrapped SET STATISTICS 0;
+-- PostgreSQL only: ALTER TABLE secrets ALTER wrapped SET STATISTICS 0, ALTER blind SET STATISTICS 0;
+-- PostgreSQL only: ALTER TABLE packs ALTER sealed SET STATISTICS 0;
 
 CREATE TABLE identities (
   blind       BLOB PRIMARY KEY,
