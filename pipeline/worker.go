@@ -61,10 +61,12 @@ type source interface {
 // lane is one dataset's way through a worker.
 type lane struct {
 	layout    *rows.Layout
+	shape     string             // as stored when last found to fit the layout
 	tokenizer *mapping.Tokenizer // used by the committing goroutine alone
 
 	pieces     []*piece // of the batch being gathered
 	rows, size int
+	crowd      crowd
 	due        time.Time
 }
 
@@ -72,6 +74,7 @@ type worker struct {
 	store   *store.Store
 	metrics *metrics.Worker
 	retry   fault.Retrier
+	budget  budget
 	lanes   []*lane
 	flush   chan struct{}
 	result  Result
@@ -80,24 +83,20 @@ type worker struct {
 	commitLevel slog.Level
 }
 
-// The memory budget in shares. Two batches exist at a time, one being gathered
-// and one being committed. The rest is for encoding, fetches and garbage.
-const batchShare, cacheShare = 6, 5
-
 func newWorker(ctx context.Context, s *store.Store, m *metrics.Worker, datasets []*schemas.Dataset) (*worker, error) {
-	w := &worker{store: s, metrics: m, commitLevel: slog.LevelDebug, flush: make(chan struct{}, 1), retry: fault.Retrier{For: s.Config.RetryFor, Log: s.Log, Monitor: m}}
+	w := &worker{store: s, metrics: m, budget: newBudget(s.Config), commitLevel: slog.LevelDebug, flush: make(chan struct{}, 1), retry: fault.Retrier{For: s.Config.RetryFor, Log: s.Log, Monitor: m}}
 	return w, w.retry.Do(ctx, "starting", func() error {
 		w.lanes = nil
 		if err := lake.Recover(ctx, s); err != nil {
 			return err
 		}
 		for _, d := range datasets {
-			l := &lane{layout: rows.NewLayout(s.Config, d)}
+			l := &lane{layout: rows.NewLayout(s.Config, d), crowd: newCrowd(w.budget.committed)}
 			if err := s.Write(ctx, func(tx *store.Tx) error { return recordShape(tx, l.layout) }); err != nil {
 				return err
 			}
 			var err error
-			if l.tokenizer, err = mapping.NewTokenizer(ctx, s, l.layout, int(s.Config.Memory)/cacheShare/len(datasets)); err != nil {
+			if l.tokenizer, err = mapping.NewTokenizer(ctx, s, l.layout, w.budget.cache/len(datasets)); err != nil {
 				return err
 			}
 			w.lanes = append(w.lanes, l)
@@ -119,8 +118,7 @@ func (w *worker) flushSoon() {
 // back-pressure: while a commit is stuck, reading stops.
 func (w *worker) run(stop context.Context, src source) error {
 	g, ctx := errgroup.WithContext(context.WithoutCancel(stop))
-	cores := runtime.GOMAXPROCS(0)
-	toDecode, inOrder, batches := make(chan *piece), make(chan *piece, 2*cores), make(chan []*piece)
+	toDecode, inOrder, batches := make(chan *piece), make(chan *piece, w.budget.pieces), make(chan []*piece)
 
 	var readErr error
 	go func() { // not waited for after a failure, as it may be stuck reading a pipe
@@ -135,7 +133,7 @@ func (w *worker) run(stop context.Context, src source) error {
 			return send(ctx, inOrder, p)
 		})
 	}()
-	for range cores {
+	for range min(runtime.GOMAXPROCS(0), w.budget.pieces) {
 		go decode(toDecode)
 	}
 	g.Go(func() error {
@@ -176,7 +174,7 @@ func decode(pieces <-chan *piece) {
 	}
 }
 
-// gather ends a dataset's batch when it has enough rows or is old enough, and
+// gather ends a dataset's batch when it has enough rows, people or age, and
 // the largest batch when all of them together fill their share of memory.
 func (w *worker) gather(ctx context.Context, pieces <-chan *piece, batches chan<- []*piece) error {
 	c := w.store.Config
@@ -204,12 +202,13 @@ func (w *worker) gather(ctx context.Context, pieces <-chan *piece, batches chan<
 			}
 		}
 		for _, l := range w.lanes {
-			full := l.rows >= c.Flush.Rows || l == largest && size >= min(int(c.Memory)/batchShare, 1<<30)
+			full := l.rows >= c.Flush.Rows || l.size+l.crowd.cost >= w.budget.committed || l == largest && size >= w.budget.gathered
 			if len(l.pieces) > 0 && (all || full || time.Now().After(l.due)) {
 				if err := send(ctx, batches, l.pieces); err != nil {
 					return err
 				}
 				l.pieces, l.rows, l.size = nil, 0, 0
+				l.crowd.reset()
 			}
 		}
 	}
@@ -223,6 +222,7 @@ func (l *lane) add(p *piece, interval time.Duration) {
 	l.pieces = append(l.pieces, p)
 	l.rows += len(p.chunk.Rows) + len(p.chunk.Rejects)
 	l.size += p.chunk.Size() + 8*len(p.nulls)
+	l.crowd.add(p.chunk)
 }
 
 // pieceRows bounds a piece, so that flush.rows is not overshot by much.

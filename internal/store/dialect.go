@@ -47,7 +47,8 @@ func (c sqliteConnector) Connect(context.Context) (driver.Conn, error) {
 }
 func (sqliteConnector) Driver() driver.Driver { return &sqlite.Driver{} }
 
-func sqliteDialect(path string) (dialect, error) {
+// sqliteDialect lets each connection cache this many bytes of pages.
+func sqliteDialect(path string, cache int64) (dialect, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return dialect{}, err
 	}
@@ -58,7 +59,7 @@ func sqliteDialect(path string) (dialect, error) {
 	}
 	dsn := url.URL{Scheme: "file", Path: filepath.ToSlash(path), RawQuery: url.Values{
 		"_txlock": {"immediate"},
-		"_pragma": {"busy_timeout(60000)", "synchronous(FULL)", "secure_delete(ON)", "temp_store(MEMORY)", "cache_size(-32768)"},
+		"_pragma": {"busy_timeout(60000)", "synchronous(FULL)", "secure_delete(ON)", "temp_store(MEMORY)", fmt.Sprintf("cache_size(-%d)", cache>>10)},
 	}.Encode()}
 	return dialect{name: path, connector: sqliteConnector(dsn.String()), batchRows: 32}, nil
 }

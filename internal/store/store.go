@@ -90,7 +90,7 @@ func connect(ctx context.Context, c *schemas.Config, log *slog.Logger, options O
 	if c.Store != "" {
 		s.dialect, err = postgresDialect(c.Store)
 	} else {
-		s.dialect, err = sqliteDialect(filepath.Join(c.State, FileName))
+		s.dialect, err = sqliteDialect(filepath.Join(c.State, FileName), min(int64(c.Memory)/32, 32<<20))
 	}
 	if err != nil {
 		return nil, err

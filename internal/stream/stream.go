@@ -168,7 +168,8 @@ func Open(ctx context.Context, s *store.Store, o Options) (r *Reader, err error)
 	if err == nil {
 		r.consumer, err = kafka.Join(s.Config.Kafka, kafka.Member{
 			Group: o.Group, Instance: o.Instance, Topics: slices.Collect(maps.Keys(o.Topics)), Log: s.Log,
-			FetchBytes: int32(min(s.Config.Memory/128, 16<<20)), Resume: r.resume, Revoked: o.Flush,
+			// A response takes some 20 times its compressed size once it is unpacked.
+			FetchBytes: int32(min(s.Config.Memory/512, 16<<20)), Resume: r.resume, Revoked: o.Flush,
 		})
 	}
 	if err != nil {
