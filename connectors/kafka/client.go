@@ -9,7 +9,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net"
 	"os"
+	"strings"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
@@ -71,6 +73,7 @@ func tlsConfig(files *schemas.TLS) (*tls.Config, error) {
 func explain(err error) error {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	_, hungUp := errors.AsType[*kgo.ErrFirstReadEOF](err)
+	network, _ := errors.AsType[*net.OpError](err)
 	switch {
 	case err == nil:
 		return nil
@@ -84,6 +87,10 @@ func explain(err error) error {
 		return fault.Refuse("Kafka: %w; change kafka.session_timeout", err)
 	case errors.Is(err, kerr.FencedInstanceID):
 		return fault.Refuse("Kafka: another worker has started under this one's --instance name; give each its own")
+	case network != nil && network.Op == "remote error": // how crypto/tls reports an alert
+		return fmt.Errorf("the Kafka broker refused the TLS handshake, so check kafka.tls.cert and kafka.tls.key: %w", err)
+	case strings.Contains(err.Error(), "tls alert record"): // the client has no type for this
+		return fault.Refuse("Kafka: the broker expects TLS; set kafka.tls, or name a plaintext listener")
 	case hungUp:
 		return fmt.Errorf("the Kafka broker hung up, so check kafka.tls and kafka.sasl: %w", err)
 	}

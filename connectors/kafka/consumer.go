@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -151,6 +152,9 @@ func fetchOf(topic kgo.FetchTopic, p kgo.FetchPartition) Fetch {
 	return f
 }
 
+// Refresh looks for new partitions now, and not when the metadata next expires.
+func (c *Consumer) Refresh() { c.client.ForceMetadataRefresh() }
+
 // Commit tells the group how far a topic is done, for lag monitors.
 func (c *Consumer) Commit(ctx context.Context, topic string, next map[int32]int64) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
@@ -160,7 +164,12 @@ func (c *Consumer) Commit(ctx context.Context, topic string, next map[int32]int6
 		offsets[p] = kgo.EpochOffset{Epoch: -1, Offset: offset}
 	}
 	c.client.CommitOffsetsSync(ctx, map[string]map[int32]kgo.EpochOffset{topic: offsets},
-		func(_ *kgo.Client, _ *kmsg.OffsetCommitRequest, _ *kmsg.OffsetCommitResponse, failure error) {
+		func(_ *kgo.Client, _ *kmsg.OffsetCommitRequest, response *kmsg.OffsetCommitResponse, failure error) {
+			for i := 0; failure == nil && i < len(response.Topics); i++ {
+				for _, p := range response.Topics[i].Partitions {
+					failure = cmp.Or(failure, kerr.ErrorForCode(p.ErrorCode))
+				}
+			}
 			err = failure
 		})
 	return err

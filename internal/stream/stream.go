@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/tokenlake/tokenlake/connectors/kafka"
@@ -88,7 +89,8 @@ func (p *Partition) Refusal() error {
 	return fault.Refuse("topic %s, partition %d: %s. To go on with the records that Kafka has, run `tokenlake offsets reset %s --yes`", p.Topic, p.Number, cause, p.Dataset)
 }
 
-// Survey lists the topics' partitions in order.
+// Survey lists the topics' partitions in order. Those that only an earlier
+// topic of the name had are among them until they are reset.
 func Survey(ctx context.Context, s *store.Store, admin *kafka.Admin, topics Topics) ([]*Partition, error) {
 	stored := map[string]map[int32]store.Position{} // read first, so that none is ahead of End
 	err := s.Read(ctx, func(tx *store.Tx) error {
@@ -105,6 +107,11 @@ func Survey(ctx context.Context, s *store.Store, admin *kafka.Admin, topics Topi
 	for name, topic := range described {
 		for number, bounds := range topic.Partitions {
 			all = append(all, &Partition{topics[name], name, topic.ID, number, bounds, stored[name][number]})
+		}
+		for number, position := range stored[name] {
+			if _, exists := topic.Partitions[number]; !exists && position.Detail != topic.ID {
+				all = append(all, &Partition{topics[name], name, topic.ID, number, kafka.Range{}, position})
+			}
 		}
 	}
 	slices.SortFunc(all, func(a, b *Partition) int {
@@ -151,11 +158,14 @@ type Reader struct {
 	partitions []*Partition // as last surveyed
 	surveyed   time.Time
 	read       map[string]int64 // by source: the next offset
+
+	reporting sync.Mutex
+	reported  map[string]int64 // by source: what the group has taken from this member
 }
 
 // Open checks the topics and joins the group.
 func Open(ctx context.Context, s *store.Store, o Options) (r *Reader, err error) {
-	r = &Reader{Options: o, store: s, read: map[string]int64{}}
+	r = &Reader{Options: o, store: s, read: map[string]int64{}, reported: map[string]int64{}}
 	if r.admin, err = kafka.NewAdmin(s.Config.Kafka); err != nil {
 		return nil, err
 	}
@@ -210,6 +220,9 @@ func (r *Reader) survey(ctx context.Context) error {
 				return p.Refusal()
 			}
 		}
+		if r.consumer != nil && len(partitions) > len(r.partitions) {
+			r.consumer.Refresh()
+		}
 		r.partitions, r.surveyed = partitions, time.Now()
 		return nil
 	})
@@ -244,6 +257,7 @@ func (r *Reader) Read(ctx context.Context, handle func(kafka.Fetch) error) error
 			if err := r.survey(ctx); err != nil {
 				return unlessStopped(ctx, err)
 			}
+			r.reportSurvey(ctx)
 			if r.UntilIdle && r.caughtUp() {
 				return nil
 			}
@@ -293,15 +307,39 @@ func (r *Reader) explain(ctx context.Context, gap *kafka.GapError) error {
 // Report commits stored positions to the group too. The store is the truth, so
 // a failure costs only a lag monitor's freshness.
 func (r *Reader) Report(ctx context.Context, topic string, moves []store.Move) {
-	positions, next := map[string]store.Position{}, map[int32]int64{}
+	r.reporting.Lock()
+	defer r.reporting.Unlock()
+	news, next := map[string]store.Position{}, map[int32]int64{}
 	for _, m := range moves {
-		positions[m.Source] = m.To
+		if m.To.Next > r.reported[m.Source] {
+			news[m.Source] = m.To
+		}
 	}
-	for p, position := range partitionsOf(topic, positions) {
+	for p, position := range partitionsOf(topic, news) {
 		next[p] = position.Next
+	}
+	if len(next) == 0 {
+		return
 	}
 	if err := r.consumer.Commit(ctx, topic, next); err != nil {
 		r.store.Log.Debug("could not commit offsets to the group", "topic", topic, "error", err)
+		return
+	}
+	for source, position := range news {
+		r.reported[source] = position.Next
+	}
+}
+
+// reportSurvey makes up for reports that a crash or a rebalance has lost, which
+// would show as lag for as long as a partition stays quiet. It may briefly set
+// back an offset that another member has just committed.
+func (r *Reader) reportSurvey(ctx context.Context) {
+	moves := map[string][]store.Move{}
+	for _, p := range r.partitions {
+		moves[p.Topic] = append(moves[p.Topic], store.Move{Source: Source(p.Topic, p.Number), To: p.Stored})
+	}
+	for topic := range moves {
+		r.Report(ctx, topic, moves[topic])
 	}
 }
 
