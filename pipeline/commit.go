@@ -37,7 +37,7 @@ func (w *worker) attempt(ctx context.Context, src source, b *lake.Batch, pieces 
 			return err
 		}
 		src.save(tx, pieces)
-		return nil
+		return l.checkShape(tx)
 	})
 }
 

@@ -108,6 +108,23 @@ func recordShape(tx *store.Tx, l *rows.Layout) error {
 	return err
 }
 
+// checkShape stops a process that started before a change was accepted. It
+// would go on writing in clear a field that has become personal.
+func (l *lane) checkShape(tx *store.Tx) error {
+	text, stored := tx.Shape(l.layout.Dataset.Name), shape{}
+	if text == l.shape || tx.Err() != nil {
+		return tx.Err()
+	}
+	if err := json.Unmarshal([]byte(text), &stored); err != nil {
+		return err
+	}
+	if _, unsafe := stored.evolve(l.layout.Dataset.Name, shapeOf(l.layout), true); len(unsafe) > 0 {
+		return fault.Refuse("the fields of %s were changed meanwhile; restart this process with the current configuration", l.layout.Dataset.Name)
+	}
+	l.shape = text
+	return nil
+}
+
 func shapeRefusal(dataset string, unsafe []string) error {
 	return fault.Usage("the configuration of %s no longer fits its lake:\n  %s\nUndo the change, use a new dataset name, or confirm with `tokenlake schema accept %[1]s --yes`",
 		dataset, strings.Join(unsafe, "\n  "))
