@@ -178,6 +178,7 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 	if err != nil {
 		return interrupted(ctx, err)
 	}
+	origin := strings.ToValidUTF8(f.input.Name, "\ufffd") // as PostgreSQL insists
 	for warned := f.earlier == "" || f.resume > 0; ctx.Err() == nil; warned = true {
 		records, err := r.Next()
 		if errors.Is(err, io.EOF) {
@@ -190,7 +191,7 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 		}
 		now := time.Now().UnixMicro()
 		for run := range slices.Chunk(records, f.worker.pieceRows()) {
-			p := &piece{lane: f.worker.lanes[0], origin: f.input.Name, header: r.Header(), records: make([]rows.Record, 0, len(run))}
+			p := &piece{lane: f.worker.lanes[0], origin: origin, header: r.Header(), records: make([]rows.Record, 0, len(run))}
 			for _, record := range run {
 				if at.add(record.Text); at.records > f.resume {
 					p.records = append(p.records, rows.Record{Data: record.Text, Partition: -1, Offset: record.Line, Arrived: now})
