@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
@@ -93,7 +94,7 @@ func Migrate(ctx context.Context, from, to *schemas.Config, log *slog.Logger, se
 	}
 	err = settle(source)
 	if err == nil && from.Lake != to.Lake {
-		err = objects.Copy(ctx, source.Lake, target.Lake)
+		err = copyLake(ctx, source.Lake, target.Lake)
 	}
 	if err == nil && from.Ledger != to.Ledger {
 		err = objects.Copy(ctx, source.Ledger.Objects, target.Ledger.Objects)
@@ -110,6 +111,28 @@ func Migrate(ctx context.Context, from, to *schemas.Config, log *slog.Logger, se
 			return old.err
 		})
 	})
+}
+
+// ownFile matches the names that batches give their files, and no user's.
+var ownFile = regexp.MustCompile(`^[^/]+/event_date=[^/]+/\d{8}T\d{6}-[a-z2-7]{16}\.parquet$`)
+
+// copyLake also deletes the files that an earlier attempt copied and that have
+// been merged or purged since. The target is no other installation's lake.
+func copyLake(ctx context.Context, from, to objects.Store) error {
+	if err := objects.Copy(ctx, from, to); err != nil {
+		return err
+	}
+	current, err := from.List(ctx, "", "")
+	if err != nil {
+		return err
+	}
+	copied, err := to.List(ctx, "", "")
+	for i := 0; err == nil && i < len(copied); i++ {
+		if _, found := slices.BinarySearch(current, copied[i]); !found && ownFile.MatchString(copied[i]) {
+			err = to.Delete(ctx, copied[i])
+		}
+	}
+	return err
 }
 
 func (s *Store) setMoved(ctx context.Context, moved int) error {
