@@ -82,6 +82,10 @@ func (a *app) discardRejects() *cobra.Command {
 			if err := eachReject(ctx, s, *name, func(r store.Reject) { numbers = append(numbers, r.Number) }); err != nil {
 				return err
 			}
+			// Rejects outlive their dataset's place in the configuration.
+			if _, err := dataset(s.Config, *name); err != nil && len(numbers) == 0 && *name != store.RequestsDataset {
+				return err
+			}
 		}
 		if err := a.confirm(ctx, *yes, "Destroy "+count(len(numbers), "rejected record")+"?"); err != nil {
 			return err

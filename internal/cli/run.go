@@ -109,8 +109,10 @@ func (a *app) work(ctx context.Context, c *schemas.Config, o pipeline.RunOptions
 	return nil // a supervisor would take status 3 of a drained worker for a failure
 }
 
+// unlessStopped drops an error that would have been retried but for the signal.
+// A commit is retried regardless, so its error is always permanent.
 func unlessStopped(ctx context.Context, err error) error {
-	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+	if ctx.Err() != nil && !fault.IsPermanent(err) {
 		return nil
 	}
 	return err
