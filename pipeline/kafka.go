@@ -115,8 +115,11 @@ func (k *kafkaSource) read(ctx context.Context, emit func(*piece) error) error {
 				mark.Next = rest[0].Offset
 			}
 			p.mark = &mark
-			if err := emit(p); err != nil || len(rest) == 0 {
+			if err := emit(p); err != nil {
 				return err
+			} else if len(rest) == 0 {
+				k.worker.metrics.Fetched(p.lane.layout.Dataset.Name, len(f.Messages))
+				return nil
 			}
 		}
 	})

@@ -19,6 +19,7 @@ import (
 type Worker struct {
 	registry                                  *prometheus.Registry
 	read, written, rejected, skipped, unknown *prometheus.CounterVec
+	fetched                                   *prometheus.CounterVec
 	commitSeconds                             *prometheus.HistogramVec
 	lastCommit, lag                           *prometheus.GaugeVec
 	retries                                   prometheus.Counter
@@ -38,6 +39,7 @@ func New(datasets []string) *Worker {
 		}
 		return c
 	}
+	w.fetched = counter("tokenlake_records_fetched_total", "Messages taken from Kafka, whether committed yet or not.")
 	w.read = counter("tokenlake_records_read_total", "Records in committed batches.")
 	w.written = counter("tokenlake_records_written_total", "Rows written to the lake.")
 	w.rejected = counter("tokenlake_records_rejected_total", "Records kept as rejects.")
@@ -50,6 +52,11 @@ func New(datasets []string) *Worker {
 	w.lag = with.NewGaugeVec(prometheus.GaugeOpts{Name: "tokenlake_lag_records", Help: "Offsets that are not in the lake yet."}, []string{"dataset", "partition"})
 	w.retries = with.NewCounter(prometheus.CounterOpts{Name: "tokenlake_retries_total", Help: "Failed attempts that were retried."})
 	return w
+}
+
+// Fetched counts messages that have entered the worker.
+func (w *Worker) Fetched(dataset string, messages int) {
+	w.fetched.WithLabelValues(dataset).Add(float64(messages))
 }
 
 // Committed counts a batch.
