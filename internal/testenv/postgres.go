@@ -54,8 +54,10 @@ func (s *PostgresServer) Database(t testing.TB) string {
 	return s.url(name)
 }
 
-// Restart stops the server without a checkpoint, as a crash would, and starts it on the same port
-// and data.
+// Stop ends the server without a checkpoint, as a crash would.
+func (s *PostgresServer) Stop() { s.process.stop() }
+
+// Restart is Stop and then a start on the same port and data.
 func (s *PostgresServer) Restart(t testing.TB) {
 	t.Helper()
 	s.process.stop()
