@@ -177,6 +177,8 @@ func (l *list) add(area, written, id string) error {
 		return fmt.Errorf("the id type is not one of %s", strings.Join(l.idTypes, ", "))
 	case id == "":
 		return fmt.Errorf("the id is empty")
+	case l.idType(id) != "":
+		return fmt.Errorf("an id type stands where the id belongs; begin the table with the header id_type,id")
 	case isName && l.idType(before) != "":
 		return fmt.Errorf("ID_TYPE=ID stands where only the id belongs")
 	}

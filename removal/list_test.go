@@ -38,6 +38,7 @@ var lists = map[string]string{
 	"email\nAda <a@x.org>":                                     "!other text",
 	"email\na@x.org; b@x.org":                                  "!other text",
 	"email\nmailto:a@x.org":                                    "!other text",
+	"customer_id,1\ncustomer_id,2":                             "!the header id_type,id",
 	"email\nemail=a@x.org":                                     "!only the id",
 	"email,E-mail\na@x.org,b@x.org":                            "!twice",
 	"customer_id\n1.23457E+15":                                 "!spreadsheet",
