@@ -20,7 +20,7 @@ func TestThePreviewChangesNothingAndCountsAsTheRunDoes(t *testing.T) {
 	onBoth(t, "", func(t *testing.T, s *shop) {
 		s.add("orders", "id=1, name=Ada, email=ada@example.org", "id=1, name=Ada L", "id=2, name=Bob")
 		s.add("news", "email=ada@example.org, name=Ada")
-		s.reject("orders", `{"n":"x","id":1}`)
+		s.rejectOrders(`{"n":"x","id":1}`)
 		list := s.Write("list.txt", "customer_id=1\nemail=ada@example.org\ncustomer_id=9\n")
 		preview := s.JSON("erase", "--from", list, "--dry-run")
 		has(t, preview, "identities", 2, "values", 6, "datasets", "map[news:2 orders:4]", "rejects", 1, "unknown", 1)
@@ -115,9 +115,9 @@ func TestACrashBetweenStoreAndReceiptIsFoundAndFinished(t *testing.T) {
 func TestErasureTakesThePersonsRejectsAndNoOthers(t *testing.T) {
 	onBoth(t, "", func(t *testing.T, s *shop) {
 		s.add("orders", "id=1, email=ada@example.org, phone=+358401234561", "id=2, phone=+358401234561")
-		s.reject("orders", `{"n":"x","id":1}`, `{"n":1,"email":"ADA@example.org"}`, `{"broken ada@example.org`, `{"n":"x","id":2,"phone":"+358401234561"}`)
+		s.rejectOrders(`{"n":"x","id":1}`, `{"n":1,"email":"ADA@example.org"}`, `{"broken ada@example.org`, `{"n":"x","id":2,"phone":"+358401234561"}`)
 		has(t, s.erase("customer_id=1"), "rejects", 3)
-		s.reject("orders", `{"n":"later","id":1}`)
+		s.rejectOrders(`{"n":"later","id":1}`)
 		equal(t, "kept", s.keptRejects(), []bool{false, false, false, true, false})
 		has(t, s.status(3, "", "rejects", "replay"), "read", 1)
 	})

@@ -102,7 +102,7 @@ func TestAnErasureThatReachesOnlyASharedIdentityIsNoSuccess(t *testing.T) {
 	s.add("orders", "id=1, name=Ada, email=ada@example.org")
 	s.add("cards", "id=A, name=Ada, customer=1", "id=B, name=Bob, customer=1")
 	has(t, s.status(3, "", "erase", "email=ada@example.org", "--yes"), "identities", 0)
-	s.reject("orders", `{"n":"x","id":1}`)
+	s.rejectOrders(`{"n":"x","id":1}`)
 	has(t, s.status(3, "", "erase", "customer_id=1", "--yes"), "identities", 1, "rejects", 1)
 	s.sees("name", "gone ADA BOB")
 }

@@ -65,7 +65,7 @@ func TestPurgeRefusesWhatItShouldNotDo(t *testing.T) {
 	s.legalView("", "")
 	s.threeDays()
 	s.Fails(2, `"orders"`, "erase", "customer_id=1", "--purge=order", "--yes")
-	s.Fails(2, `"name"`, "lake", "purge", "orders", "--column", "nmae", "--yes")
+	s.Fails(2, `"name"`, "lake", "purge", "orders", "--column", "names", "--yes")
 	s.Fails(2, "no run", "lake", "purge", "--run", "x", "--yes")
 	has(t, s.JSON("lake", "purge", "orders", "--column", "name", "--yes"), "files", 0)
 	run := s.erase("customer_id=1")["run"].(string)

@@ -82,7 +82,7 @@ func (s *shop) crowd() (list string) {
 		}
 		s.add("orders", records...)
 	}
-	s.reject("orders", `{"n":"x","id":10}`, `{"n":"x","id":11}`)
+	s.rejectOrders(`{"n":"x","id":10}`, `{"n":"x","id":11}`)
 	for id := 0; id < 4000; id += 10 {
 		list += fmt.Sprintf("customer_id=%d\n", id)
 	}

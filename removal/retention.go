@@ -177,7 +177,7 @@ func (r *retention) plan(tx *store.Tx, idle []*store.Identity, first bool) (*led
 	if first {
 		p.entry.RejectsBefore = r.rejectsDue(tx)
 	}
-	if len(p.entry.Targets)+len(p.entry.RejectsBefore) == 0 && !(first && tx.LegalDue(p.entry.Time)) {
+	if len(p.entry.Targets)+len(p.entry.RejectsBefore) == 0 && (!first || !tx.LegalDue(p.entry.Time)) {
 		return nil, errNothingDue
 	}
 	return p.entry, nil

@@ -88,9 +88,9 @@ func TestAValueTypeEndsBeforeItsPerson(t *testing.T) {
 func TestRejectsExpireUnlessTheirPersonIsHeld(t *testing.T) {
 	onBoth(t, "", func(t *testing.T, s *shop) {
 		s.legalView("retention: 30d, ", "")
-		s.reject("orders", `{"n":"x","id":1}`, `{"n":"x","id":2}`)
+		s.rejectOrders(`{"n":"x","id":1}`, `{"n":"x","id":2}`)
 		s.exec("UPDATE rejects SET arrived = 1")
-		s.reject("orders", `{"n":"x","id":3}`)
+		s.rejectOrders(`{"n":"x","id":3}`)
 		s.Run("hold", "add", "customer_id=2", "--reason", "case 7")
 		has(t, s.JSON("retention", "run"), "rejects", 1)
 		equal(t, "kept", s.keptRejects(), []bool{false, true, true})

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"reflect"
 	"slices"
@@ -180,9 +179,9 @@ func (s *shop) add(dataset string, records ...string) {
 	s.Ingest(dataset, lines...)
 }
 
-func (s *shop) reject(dataset string, lines ...string) {
+func (s *shop) rejectOrders(lines ...string) {
 	s.t.Helper()
-	has(s.t, s.status(3, strings.Join(lines, "\n")+"\n", "ingest", dataset, "-"), "rejected", len(lines))
+	has(s.t, s.status(3, strings.Join(lines, "\n")+"\n", "ingest", "orders", "-"), "rejected", len(lines))
 }
 
 func (s *shop) status(status int, stdin string, args ...string) site.Object {
@@ -330,5 +329,3 @@ func (h hooked) Open(ctx context.Context, name string) (r *io.SectionReader, c i
 func (s *shop) openHooked(around func(method, name string, call func() error) error) *store.Store {
 	return s.Open(store.Options{WrapObjects: func(o objects.Store) objects.Store { return hooked{o, around} }})
 }
-
-var quiet = slog.New(slog.DiscardHandler)
