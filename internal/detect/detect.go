@@ -1,0 +1,231 @@
+// Package detect finds personal values in text by their form, their checksums
+// and the words around them. It keeps no state and logs nothing.
+//
+// Every detector reads a bounded number of bytes from the start of a word, so
+// the time is linear in the text whatever it holds.
+package detect
+
+import (
+	"bytes"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Kind is a kind of personal value. It is fit to be a metric's label.
+type Kind string
+
+// The kinds that can be told from their form.
+const (
+	Email Kind = "email"
+	Phone Kind = "phone"
+	IP    Kind = "ip"
+	IBAN  Kind = "iban"
+	Card  Kind = "card"
+	SSN   Kind = "us_ssn"
+	Hetu  Kind = "fi_hetu" // the Finnish personal identity code
+)
+
+// ValueType returns the configuration's value type for the kind.
+func (k Kind) ValueType() string {
+	switch k {
+	case IBAN, Card:
+		return "other"
+	case SSN, Hetu:
+		return "national_id"
+	}
+	return string(k)
+}
+
+// Span is a value at text[Start:End].
+type Span struct {
+	Start, End int
+	Kind       Kind
+	Sure       bool // it could hardly be anything else
+}
+
+// Find returns the values in a text, in order and without overlap.
+func Find(text []byte) (spans []Span) {
+	each(text, func(s Span) bool { spans = append(spans, s); return true })
+	return spans
+}
+
+// Sure returns the kind of the first value that is clearly personal, or "".
+// It does not allocate for ordinary text, and most takes one pass of a table.
+func Sure(text []byte) (kind Kind) {
+	if len(text) < len("a@b.fi") || IsUUID(text) {
+		return ""
+	}
+	var weight uint64
+	for _, c := range text {
+		weight += weights[c]
+	}
+	if uint32(weight) < leastWeight || weight < apart && !mayBeCode(text) {
+		return ""
+	}
+	each(text, func(s Span) bool {
+		if s.Sure {
+			kind = s.Kind
+		}
+		return !s.Sure
+	})
+	return kind
+}
+
+// No sure value weighs less than 1.2.3.45 does.
+const leastWeight = 8
+
+// apart is added for each byte that ids such as ORD-2026-17 lack.
+const apart = 1 << 32
+
+var weights = func() [256]uint64 {
+	all := [256]uint64{'.': 1, ':': 2, '@': leastWeight}
+	for c := range all {
+		if isDigit(byte(c)) {
+			all[c] = 1
+		} else if !isLetter(byte(c)) && c != '-' && c != '_' {
+			all[c] += apart
+		}
+	}
+	return all
+}()
+
+// mayBeCode reports whether an id has the length and start of a national id, a
+// card or an IBAN.
+func mayBeCode(id []byte) bool {
+	if len(id) == 11 {
+		return isDigit(id[0]) && (id[3] == '-' || !isDigit(id[6]))
+	}
+	return len(id) >= 15 && len(id) <= 41 && isDigit(id[2]) && isDigit(id[3]) && isLetter(id[0]) == isLetter(id[1])
+}
+
+// each gives emails precedence, since one may hold what looks like a number.
+func each(text []byte, yield func(Span) bool) {
+	for from := 0; from < len(text); {
+		email, found := nextEmail(text, from)
+		for i := from; i < email.Start; {
+			c := text[i]
+			if !isAlnum(c) && c != '+' && c != '(' && c != ':' {
+				i++
+			} else if s := at(text[:email.Start], i); s.Kind != "" {
+				if i = s.End; !yield(s) {
+					return
+				}
+			} else {
+				for i++; isAlnum(c) && i < email.Start && isAlnum(text[i]); {
+					i++
+				}
+			}
+		}
+		if from = email.End; found && !yield(email) {
+			return
+		}
+	}
+}
+
+// at returns the value that starts at i, if there is one.
+func at(text []byte, i int) Span {
+	c := text[i]
+	if c != '+' && c != '(' && isAlnum(byteAt(text, i-1)) {
+		return Span{}
+	}
+	if isHex(c) || c == ':' {
+		if s := ipv6(text, i); s.Kind != "" {
+			return s
+		}
+	}
+	switch {
+	case isLetter(c):
+		return iban(text, i)
+	case c == ':':
+		return Span{}
+	}
+	return number(text, i)
+}
+
+// nextEmail returns an empty span at the text's end if there is no email.
+func nextEmail(text []byte, from int) (Span, bool) {
+	for floor := from; ; {
+		sign := bytes.IndexByte(text[floor:], '@')
+		if sign < 0 {
+			return Span{Start: len(text), End: len(text)}, false
+		}
+		sign += floor
+		start := sign
+		for start > floor {
+			r, size := utf8.DecodeLastRune(text[floor:start])
+			if !isSpaced(r) && !bytes.ContainsRune([]byte("._%+-'"), r) || r == '.' && text[start] == '.' {
+				break
+			}
+			start -= size
+		}
+		for start < sign && bytes.IndexByte([]byte(".'-"), text[start]) >= 0 {
+			start++
+		}
+		if end := domainEnd(text, sign+1); start < sign && end > 0 {
+			return Span{start, end, Email, true}, true
+		}
+		floor = sign + 1
+	}
+}
+
+// Names such as logo@2x.png end in these, and no domain does.
+var fileEndings = set("png jpg jpeg gif svg webp js css json html service")
+
+// domainEnd returns the end of the last label that can end a domain, or 0.
+func domainEnd(text []byte, i int) (end int) {
+	for labels := 0; ; labels++ {
+		start, letters := i, true
+		for i < len(text) {
+			r, size := utf8.DecodeRune(text[i:])
+			if r == '-' && letters && labels > 0 && i-start >= 2 {
+				end = i // a dash may follow the address
+			}
+			if !isSpaced(r) && r != '-' {
+				break
+			}
+			i, letters = i+size, letters && r != '-' && !unicode.IsDigit(r)
+		}
+		if label := text[start:i]; labels > 0 && (letters && len(label) >= 2 || bytes.HasPrefix(label, []byte("xn--"))) {
+			if end = i; fileEndings[string(label)] && labels == 1 {
+				end = 0
+			}
+		}
+		if i == start || byteAt(text, i) != '.' {
+			return end
+		}
+		i++
+	}
+}
+
+// isSpaced reports whether r is part of a word in a script that sets words apart.
+func isSpaced(r rune) bool {
+	if r < utf8.RuneSelf {
+		return isAlnum(byte(r))
+	}
+	return (unicode.IsLetter(r) || unicode.IsDigit(r) || unicode.IsMark(r)) && !IsUnspaced(r)
+}
+
+// IsUnspaced reports whether r is of a script whose words run into one another,
+// or into their particles.
+func IsUnspaced(r rune) bool {
+	return r >= 0xe00 && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul, unicode.Thai)
+}
+
+// IsUUID reports whether the text has the layout of a UUID.
+func IsUUID(text []byte) bool {
+	return len(text) == 36 && text[8] == '-' && text[13] == '-' && text[18] == '-' && text[23] == '-' &&
+		isHex(text[0]) && isHex(text[35]) && bytes.IndexByte(text, '@') < 0 && bytes.IndexByte(text, ' ') < 0
+}
+
+func isDigit(c byte) bool  { return c-'0' <= 9 }
+func isLetter(c byte) bool { return (c|0x20)-'a' < 26 }
+func isAlnum(c byte) bool  { return isDigit(c) || isLetter(c) }
+func isHex(c byte) bool    { return isDigit(c) || (c|0x20)-'a' < 6 }
+
+// byteAt returns 0 outside the text.
+func byteAt(text []byte, i int) byte {
+	if uint(i) < uint(len(text)) {
+		return text[i]
+	}
+	return 0
+}
