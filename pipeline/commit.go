@@ -148,6 +148,7 @@ func (w *worker) count(c *store.Commit, pieces []*piece, took time.Duration) {
 			w.countUnknown(c.Dataset, name, n)
 		}
 	}
+	w.countSightings(pieces)
 	r := &w.result
 	r.Read, r.Written, r.Rejected, r.Skipped = r.Read+written+c.Rejects+skipped, r.Written+written, r.Rejected+c.Rejects, r.Skipped+skipped
 	w.metrics.Committed(c.Dataset, written, c.Rejects, skipped, unknown, took)

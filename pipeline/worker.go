@@ -68,6 +68,8 @@ type lane struct {
 	rows, size int
 	crowd      crowd
 	due        time.Time
+
+	warned map[rows.Sighting]time.Time // used by the committing goroutine alone
 }
 
 type worker struct {

@@ -84,6 +84,10 @@ func (k *checker) field(d *Dataset, f *Field) {
 	} else if f.Of != "" || f.Special {
 		k.add(k.line(&f.Of, &f.Special), "field %s has `of` or `special` but no `personal`, so it would be written in clear; add `personal: other` or a closer value type", f.Name)
 	}
+	if f.Guard != "" && (f.Personal != "" || f.Type.Kind != String) {
+		k.add(k.line(&f.Guard), "the guard reads only plain string fields; remove it from %s", f.Name)
+	}
+	f.Guard = cmp.Or(f.Guard, d.Guard)
 	for _, derive := range f.Derive {
 		k.derive(d, f, derive)
 	}

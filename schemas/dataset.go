@@ -12,6 +12,7 @@ type Dataset struct {
 
 	TokenScope    string `yaml:"token_scope" default:"area" enum:"area,dataset" doc:"With dataset, tokens join with no other dataset."`
 	UnknownFields string `yaml:"unknown_fields" default:"drop" enum:"drop,reject" doc:"What happens to fields that are not listed."`
+	Guard         string `yaml:"guard" default:"warn" enum:"warn,reject,off" doc:"What happens when a plain string field holds clearly personal content, such as an email."`
 
 	PhoneRegion  string `yaml:"phone_region" doc:"Overrides the top-level phone_region."`
 	DateOrder    string `yaml:"date_order" enum:"dmy,mdy" doc:"How to read a date such as 03/04/2026."`
@@ -43,6 +44,7 @@ type Field struct {
 	Origin      string    `yaml:"origin" default:"provided" enum:"provided,observed,inferred" doc:"How the value came about."`
 	Special     bool      `yaml:"special" doc:"Marks Article 9 data."`
 	Standardize bool      `yaml:"standardize" default:"true" doc:"With false, the value is tokenized exactly as written."`
+	Guard       string    `yaml:"guard" enum:"warn,reject,off" doc:"Overrides the dataset's guard for this plain field."`
 	Derive      []*Derive `yaml:"derive" doc:"Analytical columns, written beside the field."`
 }
 

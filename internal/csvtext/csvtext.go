@@ -113,10 +113,11 @@ type Header struct {
 	Found     int   // how many wanted columns it has
 }
 
-// fold ignores case, spaces and the punctuation that stands in for them.
+// fold ignores case, spaces, the punctuation that stands in for them, and what
+// a field's name cannot hold: the field "Price EUR" reads the column "Price [EUR]".
 func fold(name string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || r == '_' || r == '-' {
+		if unicode.IsSpace(r) || unicode.Is(unicode.C, r) || strings.ContainsRune("_-.[]", r) {
 			return -1
 		}
 		return unicode.ToLower(r)

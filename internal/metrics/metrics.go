@@ -20,6 +20,7 @@ type Worker struct {
 	registry                                  *prometheus.Registry
 	read, written, rejected, skipped, unknown *prometheus.CounterVec
 	fetched                                   *prometheus.CounterVec
+	sightings                                 *prometheus.CounterVec
 	commitSeconds                             *prometheus.HistogramVec
 	lastCommit, lag                           *prometheus.GaugeVec
 	retries                                   prometheus.Counter
@@ -45,6 +46,7 @@ func New(datasets []string) *Worker {
 	w.rejected = counter("tokenlake_records_rejected_total", "Records kept as rejects.")
 	w.skipped = counter("tokenlake_records_skipped_total", "Kafka messages with a null value.")
 	w.unknown = counter("tokenlake_unknown_fields_total", "Values of unlisted fields that were dropped.")
+	w.sightings = with.NewCounterVec(prometheus.CounterOpts{Name: "tokenlake_guard_values_total", Help: "Values of plain fields with clearly personal content."}, []string{"dataset", "field", "kind"})
 	w.commitSeconds = with.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "tokenlake_commit_seconds", Help: "Time to tokenize, write, commit and publish a batch, retries included.",
 		Buckets: prometheus.ExponentialBuckets(0.025, 2, 14)}, dataset)
@@ -68,6 +70,11 @@ func (w *Worker) Committed(dataset string, written, rejected, skipped, unknown i
 	w.unknown.WithLabelValues(dataset).Add(float64(unknown))
 	w.commitSeconds.WithLabelValues(dataset).Observe(took.Seconds())
 	w.lastCommit.WithLabelValues(dataset).SetToCurrentTime()
+}
+
+// Sighted counts values of a plain field with a kind of personal content.
+func (w *Worker) Sighted(dataset, field, kind string, n int) {
+	w.sightings.WithLabelValues(dataset, field, kind).Add(float64(n))
 }
 
 // Lag sets a partition's lag.

@@ -21,6 +21,8 @@ type Chunk struct {
 	Rejects []Reject
 	Unknown map[string]int // unlisted fields, by name
 
+	Sightings map[Sighting]int // by the guard, in rejected records too
+
 	// Skip is the number of leading rows that are in the lake already.
 	Skip int
 
@@ -168,9 +170,9 @@ func exact[T any](s *[]T) []T {
 func (c *Chunk) take() *Chunk {
 	out := &Chunk{
 		Rows: exact(&c.Rows), Refs: exact(&c.Refs), Values: exact(&c.Values), text: exact(&c.text), keys: exact(&c.keys),
-		Rejects: c.Rejects, Unknown: c.Unknown, columns: make([]cells, len(c.columns)),
+		Rejects: c.Rejects, Unknown: c.Unknown, Sightings: c.Sightings, columns: make([]cells, len(c.columns)),
 	}
-	c.Rejects, c.Unknown = nil, nil
+	c.Rejects, c.Unknown, c.Sightings = nil, nil, nil
 	for i := range c.columns {
 		s := &c.columns[i]
 		out.columns[i] = cells{exact(&s.def), exact(&s.rep), exact(&s.starts), exact(&s.words), exact(&s.high), exact(&s.small), exact(&s.bytes), exact(&s.owners)}

@@ -221,7 +221,10 @@ func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err e
 	case schemas.String:
 		column.bytes = append(column.bytes, text...)
 		column.small = append(column.small, uint32(len(column.bytes)))
-		return nil
+		if n.config.Guard == "off" {
+			return nil
+		}
+		return d.guard(n, text)
 	case schemas.Bytes:
 		if column.bytes, ok = scalar.AppendBytes(column.bytes, text); !ok {
 			return errors.New("not bytes in base64")
