@@ -1,0 +1,193 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/connectors/kafka"
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/discover"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+func encodingFlag(c *cobra.Command) *string {
+	return c.Flags().String("encoding", "", "the `NAME` of the encoding of files without a byte-order mark (default: UTF-8, or else windows-1252)")
+}
+
+func (a *app) sample(path, encoding string) (*discover.Sample, error) {
+	if _, err := charset.Lookup(encoding); err != nil {
+		return nil, fault.Usage("%w", err)
+	}
+	file, err := a.open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	s, err := discover.File(path, file, encoding)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
+}
+
+type scannedField struct {
+	Field    string  `json:"field"`
+	Type     string  `json:"type"`
+	Personal *string `json:"personal"`
+	Why      string  `json:"why,omitempty"`
+	Doubt    string  `json:"doubt,omitempty"`
+}
+
+func (a *app) scan() *cobra.Command {
+	c := &cobra.Command{Use: "scan FILE", Short: "Show a file's fields, their types and which are personal", Args: cobra.ExactArgs(1),
+		Long: `Read a whole file and show each field's type and whether it is personal, judged by
+its name and its content. No value is printed, and no configuration is needed.
+The file - is standard input.`}
+	encoding := encodingFlag(c)
+	c.RunE = func(_ *cobra.Command, args []string) error {
+		s, err := a.sample(args[0], *encoding)
+		if err != nil {
+			return err
+		}
+		d, t := discover.Plan(s)[0], a.table("FIELD", "TYPE", "PERSONAL", "NOTE")
+		for _, f := range slices.Concat(d.Fields, d.LeftOut) {
+			line := scannedField{Field: f.Path, Type: f.Type.String(), Why: f.Why, Doubt: f.Doubt}
+			if f.Personal != "" {
+				line.Personal = &f.Personal
+			}
+			t.add(line, f.Path, line.Type, f.Personal, strings.Trim(f.Why+"; "+f.Doubt, "; "))
+		}
+		err = t.end(nil, "The records have no fields.")
+		_ = a.stdout.Flush() // as in say
+		for _, warning := range d.Warnings {
+			a.log.Warn(warning)
+		}
+		return err
+	}
+	return c
+}
+
+func (a *app) init() *cobra.Command {
+	c := &cobra.Command{Use: "init SAMPLE...", Short: "Draft a configuration from sample files or topics",
+		Long: `Write a commented configuration with a dataset for each file or topic. A field
+that may be personal is made personal. Give related files together, so that they
+share id types and join on their tokens. An existing file is never replaced.`,
+		Example: "  tokenlake init customers.csv orders.csv\n  tokenlake init --topic bookings --brokers localhost:9092"}
+	encoding := encodingFlag(c)
+	topics := c.Flags().StringSlice("topic", nil, "sample the last JSON messages of this `TOPIC`")
+	brokers := c.Flags().StringSlice("brokers", nil, "the topic's brokers, as `HOST:PORT`")
+	c.MarkFlagsRequiredTogether("topic", "brokers")
+	c.Args = func(_ *cobra.Command, args []string) error {
+		if len(args)+len(*topics) == 0 {
+			return errors.New("init needs sample files, or --topic and --brokers")
+		}
+		return nil
+	}
+	c.RunE = func(cmd *cobra.Command, args []string) error {
+		if _, err := os.Lstat(a.configPath); err == nil {
+			return a.configExists()
+		}
+		var samples []*discover.Sample
+		for _, path := range args {
+			s, err := a.sample(path, *encoding)
+			if err != nil {
+				return err
+			}
+			samples = append(samples, s)
+		}
+		for _, topic := range *topics {
+			s, err := sampleTopic(cmd.Context(), *brokers, topic)
+			if err != nil {
+				return err
+			}
+			samples = append(samples, s)
+		}
+		drafts := discover.Plan(samples...)
+		if err := a.writeDraft(drafts, *brokers); err != nil {
+			return err
+		}
+		return a.reportDraft(drafts, args)
+	}
+	return c
+}
+
+const sampledMessages = 10_000
+
+func sampleTopic(ctx context.Context, brokers []string, topic string) (*discover.Sample, error) {
+	messages, err := kafka.Sample(ctx, schemas.Kafka{Brokers: brokers}, topic, sampledMessages)
+	if err != nil {
+		return nil, err
+	}
+	s, err := discover.Topic(topic, messages)
+	if err != nil {
+		return nil, fmt.Errorf("topic %s: %w", topic, err)
+	}
+	return s, nil
+}
+
+func (a *app) configExists() error {
+	return fault.Usage("%s exists already; move it away, or name another file with -c", a.configPath)
+}
+
+func (a *app) writeDraft(drafts []*discover.Dataset, brokers []string) error {
+	for _, d := range drafts {
+		if len(d.Fields) == 0 {
+			return fmt.Errorf("%s has no field that can be configured; `tokenlake scan` says why", d.Name)
+		}
+	}
+	if err := os.MkdirAll(filepath.Dir(a.configPath), 0o755); err != nil {
+		return err
+	}
+	file, err := os.OpenFile(a.configPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if errors.Is(err, fs.ErrExist) {
+		return a.configExists()
+	} else if err != nil {
+		return err
+	}
+	_, err = file.Write(discover.Config(drafts, brokers))
+	if err = errors.Join(err, file.Close()); err != nil {
+		return errors.Join(err, os.Remove(a.configPath))
+	}
+	if _, err := schemas.Load(a.configPath); err != nil {
+		return fmt.Errorf("the draft was written, but needs correcting:\n%w", err)
+	}
+	return nil
+}
+
+// reportDraft takes the files of the first drafts. The rest are of topics.
+func (a *app) reportDraft(drafts []*discover.Dataset, files []string) error {
+	var summary, next strings.Builder
+	report, flag := map[string]map[string]int{}, ""
+	if a.configPath != "tokenlake.yaml" {
+		flag = " -c " + a.configPath
+	}
+	for i, d := range drafts {
+		personal := 0
+		for _, warning := range d.Warnings {
+			a.log.Warn(warning, "dataset", d.Name)
+		}
+		for _, f := range slices.Concat(d.Fields, d.LeftOut) {
+			if f.Doubt != "" {
+				a.log.Warn(f.Doubt, "dataset", d.Name, "field", f.Path)
+			}
+			personal += min(len(f.Personal), 1)
+		}
+		report[d.Name] = map[string]int{"records": d.Records(), "fields": len(d.Fields), "personal": personal}
+		fmt.Fprintf(&summary, "%s: %s, %d personal, from %s\n", d.Name, count(len(d.Fields), "field"), personal, count(d.Records(), "record"))
+		if i < len(files) {
+			fmt.Fprintf(&next, "\n  tokenlake ingest %s %s%s", d.Name, files[i], flag)
+		} else if i == len(files) {
+			fmt.Fprintf(&next, "\n  tokenlake run%s", flag)
+		}
+	}
+	return a.result(map[string]any{"config": a.configPath, "datasets": report}, "%sWrote %s. Read it, then run:%s", &summary, a.configPath, &next)
+}
