@@ -94,7 +94,9 @@ func TestScanReadsFilesAsPeopleSaveThem(t *testing.T) {
 		}
 		s.Run("init", path)
 		s.Run("ingest", "sales", path)
-		s.Row("sales", "städte", "Umeå")
+		if row := s.Rows("sales")[0]; row["städte"] != "Umeå" || row["total"] != "1250" {
+			t.Errorf("%s: %v", name, row)
+		}
 	}
 }
 

@@ -47,7 +47,7 @@ func singular(word string) string {
 		return word[:len(word)-2]
 	case strings.HasSuffix(word, "ies"):
 		return word[:len(word)-3] + "y"
-	case strings.HasSuffix(word, "ss") || strings.HasSuffix(word, "us"):
+	case people[word] || strings.HasSuffix(word, "ss") || strings.HasSuffix(word, "us"):
 		return word
 	}
 	return strings.TrimSuffix(word, "s")
