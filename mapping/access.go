@@ -33,6 +33,11 @@ type Access struct {
 
 	Reason    string // the legal view needs both of these
 	LegalKeys []age.Identity
+
+	// Areas, if there are any, are the only ones that the caller may see.
+	Areas []string
+
+	bulk bool
 }
 
 func (a *Access) event(action string) store.Event {
@@ -62,15 +67,6 @@ func (a *Access) check(ctx context.Context, s *store.Store, action string) error
 	return errors.Join(err, s.Audit(ctx, refusal))
 }
 
-// allows reports whether a present value of this kind may be disclosed.
-func (a *Access) allows(c *schemas.Config, k *store.Kind) bool {
-	if len(c.Purposes) == 0 {
-		return true
-	}
-	p, d := c.Purpose(a.Purpose), c.Dataset(k.Dataset)
-	return p != nil && d != nil && p.Basis != "consent" && p.Covers(k.ValueType) && slices.Contains(d.Purposes, p.Name)
-}
-
 // Status says what a view has for a token.
 type Status string
 
@@ -90,13 +86,21 @@ type page struct {
 	store    *store.Store
 	holdings []*store.Holding
 	legal    map[int64]map[uint64]store.Text
+	consents map[int64]Consents // if the purpose needs them
+
+	ledgerSeq int64 // when it was read
 }
 
 func (a *Access) read(ctx context.Context, s *store.Store, action string, numbers func(*store.Tx) []int64) (*page, error) {
 	p := &page{access: a, store: s}
 	err := s.Read(ctx, func(tx *store.Tx) (err error) {
 		wanted := numbers(tx)
-		if p.holdings = tx.Holdings(wanted); a.View == Legal {
+		p.ledgerSeq = tx.LedgerSeq
+		p.holdings = tx.Holdings(wanted)
+		if purpose := s.Config.Purpose(a.Purpose); purpose != nil && purpose.NeedsConsent() && a.View != Development {
+			p.consents = consentsOfHoldings(tx, p.holdings)
+		}
+		if a.View == Legal {
 			p.legal, err = tx.LegalValues(wanted, a.LegalKeys)
 		}
 		return err
@@ -117,17 +121,30 @@ func (p *page) token(h *store.Holding, v *store.Value) (t token.Token) {
 // see returns a value's status and what stands for it.
 func (p *page) see(h *store.Holding, v *store.Value) (Status, string) {
 	kept, isKept := p.legal[h.Number][v.Tag]
-	switch {
+	switch areas := p.access.Areas; {
+	case len(areas) > 0 && !slices.Contains(areas, h.Space.Area):
+		return Denied, ""
 	case v.Removed != nil && isKept:
 		return Present, string(kept)
 	case v.Removed != nil:
 		return Removed, marker(v.DataType)
 	case p.access.View == Development:
 		return Present, transforms.Fake(p.token(h, v), v.ValueType, schemas.Kind(v.DataType), v.ValueType == h.Space.IDType)
-	case !p.access.allows(p.store.Config, v.Kind):
+	case !p.allows(h, v.Kind):
 		return Denied, ""
 	}
 	return Present, string(v.Text)
+}
+
+// allows reports whether a present value may be disclosed. A one-time consent
+// serves a request for single values, and never an export.
+func (p *page) allows(h *store.Holding, k *store.Kind) bool {
+	c := p.store.Config
+	if len(c.Purposes) == 0 {
+		return true
+	}
+	purpose, d, consents := c.Purpose(p.access.Purpose), c.Dataset(k.Dataset), p.consents[h.Number]
+	return purpose != nil && d != nil && consents.Allow(d, purpose, k.ValueType) && !(p.access.bulk && consents[purpose.Name].IsOnce())
 }
 
 // marker stands for a removed value, and still converts to the value's type.

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"encoding/binary"
 	"hash/maphash"
 	"sync"
 
@@ -68,6 +69,7 @@ type cached struct {
 	key      string // space, isLink, standardized id
 	horizon  int64  // records dated earlier are removed
 	identity store.Identity
+	withheld []bool // in this batch, by field; nil for none
 	noise    uint64 // 0 until a date shift needs it
 	synced   int64  // tags has those of all commits up to this one
 	absentAt int64  // without an identity: the store's last number when it had none either
@@ -82,6 +84,13 @@ const cachedSize, valueSize = 400, 50
 func (c *cached) space() int   { return int(c.key[0]) | int(c.key[1])<<8 }
 func (c *cached) isLink() bool { return c.key[2] != 0 }
 func (c *cached) id() []byte   { return []byte(c.key[3:]) }
+
+// link notes a link to be stored, unless the entry knows of it.
+func (c *cached) link(to *cached, kind int64) {
+	if other := &to.identity; other.Blind != c.identity.Blind && c.tags.add(binary.BigEndian.Uint64(other.Blind[:])) {
+		c.links = append(c.links, store.Link{Blind: other.Blind, Space: other.Space, Kind: kind})
+	}
+}
 
 func (c *cached) size() int {
 	return cachedSize + len(c.key) + valueSize*(len(c.tokens.list)+len(c.tokens.many)) + 16*len(c.tags.many)

@@ -32,6 +32,7 @@ const exportPage = 4096
 // those that are denied. Each page is in the audit log before write gets it.
 func Export(ctx context.Context, s *store.Store, a Access, filter Filter, write func([]Row) error) error {
 	const action = "mapping export"
+	a.bulk = true
 	if err := a.check(ctx, s, action); err != nil {
 		return err
 	}

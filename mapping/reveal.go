@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -75,7 +76,7 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 			if status != Denied {
 				best.Value = &text
 			}
-			if v.Removed != nil {
+			if v.Removed != nil && status != Denied {
 				best.RemovedAt, best.Reason = time.UnixMicro(v.Removed.Time).UTC(), v.Removed.Reason
 			}
 		}
@@ -88,6 +89,8 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 		switch {
 		case text == token.Removed:
 			found = &answer{Revealed: Revealed{Status: Removed, Value: &text}}
+		case text == token.Withheld:
+			found = &answer{Revealed: Revealed{Status: Denied}}
 		case found == nil:
 			found = &answer{Revealed: Revealed{Status: Unknown}}
 		case found.Status == Present:
@@ -99,12 +102,20 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 		all[i].Token = text
 	}
 	events := []store.Event{disclosed}
-	if denied.Refused = "the purpose does not cover the values"; denied.Values > 0 && disclosed.Values == 0 {
+	if denied.Refused = "no purpose, consent or right covers the values"; denied.Values > 0 && disclosed.Values == 0 {
 		events = []store.Event{denied}
 	} else if denied.Values > 0 {
 		events = append(events, denied)
 	}
-	if err := s.Audit(ctx, events...); err != nil {
+	err = s.Write(ctx, func(tx *store.Tx) error {
+		for _, e := range events {
+			tx.Audit(e)
+		}
+		return p.confirm(tx, disclosed.People)
+	})
+	if errors.Is(err, ErrStale) {
+		return Reveal(ctx, s, a, texts)
+	} else if err != nil {
 		return nil, err
 	}
 	return all, nil

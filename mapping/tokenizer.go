@@ -78,6 +78,9 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 	}
 	today := scalar.Day(time.Now().UnixMicro())
 	parallel.For(len(chunks), func(i int) { admit(chunks[i], owners[i], today) })
+	if err := t.weighConsents(ctx, chunks, owners); err != nil {
+		return err
+	}
 	if err := t.create(ctx); err != nil {
 		return err
 	}
@@ -227,6 +230,10 @@ func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
 		if c == nil || links && owners[link] == nil {
 			continue
 		}
+		if c.withheld != nil && c.withheld[v.Field] {
+			chunk.Tokens[i] = token.WithheldToken
+			continue
+		}
 		if c.identity.Expired != nil {
 			if horizon, ok := c.identity.Expired[field.Personal]; ok && chunk.Rows[chunk.Refs[v.Ref].Row].Time < horizon {
 				continue
@@ -256,9 +263,7 @@ func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
 			c.pack.Add(tag, t.kinds[v.Field], standard)
 		}
 		if links {
-			if other := &owners[link].identity; other.Blind != c.identity.Blind && c.tags.add(binary.BigEndian.Uint64(other.Blind[:])) {
-				c.links = append(c.links, store.Link{Blind: other.Blind, Owner: c.identity.Number, Space: other.Space, Kind: t.kinds[v.Field]})
-			}
+			c.link(owners[link], t.kinds[v.Field])
 		}
 	}
 	if locked != nil {
@@ -286,7 +291,10 @@ func (t *Tokenizer) Save(tx *store.Tx) error {
 			c.pack.Owner, c.identity.Vacant = &c.identity, false
 			packs = append(packs, &c.pack)
 		}
-		links = append(links, c.links...)
+		for _, l := range c.links {
+			l.Owner = c.identity.Number
+			links = append(links, l)
+		}
 		if c.day != noDay && c.day > c.identity.LastActive {
 			active[c.day], c.identity.LastActive = append(active[c.day], c.identity.Blind), c.day
 		}

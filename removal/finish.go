@@ -2,17 +2,13 @@ package removal
 
 import (
 	"context"
-	"crypto"
-	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
-
 	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/signed"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/warehouse"
 )
@@ -51,7 +47,7 @@ func Finish(ctx context.Context, s *store.Store) error {
 		} else {
 			purged[run] = done
 		}
-		values, rows = values || run.Values > 0, rows || len(run.Purged) > 0
+		values, rows = values || run.Values > 0 || run.Kind == ledger.Consent, rows || len(run.Purged) > 0
 	}
 	if err := warehouse.FollowRemoval(ctx, s, values, rows); err != nil {
 		return errors.Join(append(failures, err)...)
@@ -63,7 +59,7 @@ func Finish(ctx context.Context, s *store.Store) error {
 }
 
 func complete(ctx context.Context, s *store.Store, run *store.Run, purged lake.Rewritten) error {
-	receipt, err := sign(s, Receipt{receiptFormat, s.ID, run.ID, run.Seq, time.UnixMicro(run.Time).UTC(), time.Now().UTC().Truncate(time.Microsecond), run.Reason, run.Outcome, purged})
+	receipt, err := s.Signer.Sign(receiptType, Receipt{receiptFormat, s.ID, run.ID, run.Seq, time.UnixMicro(run.Time).UTC(), time.Now().UTC().Truncate(time.Microsecond), run.Reason, run.Outcome, purged})
 	if err != nil {
 		return err
 	}
@@ -85,43 +81,15 @@ func finishRun(ctx context.Context, s *store.Store, id string) (receipt string, 
 	return receipt, nil
 }
 
-// PublicKey returns the key that checks an installation's receipts.
-func PublicKey(s *store.Store) jose.JSONWebKey {
-	key := jose.JSONWebKey{Key: s.Keys.Signer().Public(), Algorithm: string(jose.EdDSA), Use: "sig"}
-	thumbprint, _ := key.Thumbprint(crypto.SHA256) // fails only for other kinds of key
-	key.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
-	return key
-}
-
-func sign(s *store.Store, r Receipt) (string, error) {
-	key := jose.SigningKey{Algorithm: jose.EdDSA, Key: jose.JSONWebKey{Key: s.Keys.Signer(), KeyID: PublicKey(s).KeyID}}
-	signer, err := jose.NewSigner(key, new(jose.SignerOptions).WithType(receiptType))
-	if err != nil {
-		return "", err
-	}
-	payload, err := json.Marshal(r)
-	if err != nil {
-		return "", err
-	}
-	signed, err := signer.Sign(payload)
-	if err != nil {
-		return "", err
-	}
-	return signed.CompactSerialize()
-}
-
 // OpenReceipt checks a receipt's signature and returns its content.
 func OpenReceipt(s *store.Store, text string) (*Receipt, error) {
-	signed, err := jose.ParseSignedCompact(strings.TrimSpace(text), []jose.SignatureAlgorithm{jose.EdDSA})
-	if err != nil || signed.Signatures[0].Protected.ExtraHeaders[jose.HeaderType] != receiptType {
-		return nil, errors.New("not a tokenlake receipt")
-	}
-	payload, err := signed.Verify(PublicKey(s))
-	if err != nil {
-		return nil, errors.New("the signature is wrong: the receipt was changed, or is another installation's")
-	}
 	r := new(Receipt)
-	if err := json.Unmarshal(payload, r); err != nil || r.Format > receiptFormat {
+	switch err := signed.Open(receiptType, text, r, s.Signer.Public); {
+	case errors.Is(err, signed.ErrKind):
+		return nil, errors.New("not a tokenlake receipt")
+	case errors.Is(err, signed.ErrSignature):
+		return nil, err
+	case err != nil || r.Format > receiptFormat:
 		return nil, errors.New("the receipt has a newer format than this tokenlake reads; upgrade tokenlake")
 	}
 	return r, nil

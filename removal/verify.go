@@ -181,7 +181,7 @@ func (v *verifier) file(ctx context.Context, f store.File, file *parquet.File) e
 		err := file.Scan(i, func(_ int64, value parquet.Value) {
 			if t, ok := token.Parse(value.ByteArray()); ok {
 				tokens[t] = struct{}{}
-			} else if !value.IsNull() && string(value.ByteArray()) != token.Removed {
+			} else if !value.IsNull() && string(value.ByteArray()) != token.Removed && string(value.ByteArray()) != token.Withheld {
 				foreign++
 			}
 		})

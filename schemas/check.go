@@ -73,10 +73,7 @@ func (k *checker) config() {
 	if c.Area("customer") == nil {
 		c.Areas = append(c.Areas, &Area{Name: "customer"})
 	}
-	for _, p := range c.Purposes {
-		k.name(k.line(p), "purpose", p.Name)
-		k.valueTypes(k.line(&p.ValueTypes), p.ValueTypes...)
-	}
+	k.purposes()
 	for _, a := range c.Areas {
 		k.area(a)
 	}

@@ -109,7 +109,7 @@ func (k *checker) personal(d *Dataset, f *Field) {
 	case !strings.HasPrefix(f.Name, listOf(s.Field)):
 		k.add(k.line(&f.Of, f), "field %s lies outside the list %s, so it has no single %s; give it another subject", f.Name, listOf(s.Field), s.Name)
 	default:
-		k.lawful(d, f, s)
+		k.lawful(d, f)
 	}
 }
 

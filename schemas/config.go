@@ -33,6 +33,8 @@ type Config struct {
 	Links       Links    `yaml:"links" doc:"Guards against merging different people."`
 	Removal     Removal  `yaml:"removal" doc:"Removals that workers carry out."`
 
+	Consent    Consent     `yaml:"consent" doc:"Where consents arrive besides the command line and the API."`
+	Controller *Controller `yaml:"controller" doc:"Who answers for the data. Consent receipts and exports name them."`
 	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`
 
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/pipeline"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -36,7 +37,7 @@ check that it still fits the files in the lake.`}
 			for _, f := range d.Fields {
 				treatment := "plain"
 				if f.Personal != "" {
-					treatment = "tokenized"
+					treatment = treatmentOf(config, d, f)
 				}
 				fields[treatment] = append(fields[treatment], f.Name)
 				for _, derive := range f.Derive {
@@ -45,7 +46,7 @@ check that it still fits the files in the lake.`}
 			}
 			report[d.Name] = fields
 			fmt.Fprintln(&text, d.Name)
-			for _, treatment := range []string{"tokenized", "derived", "plain"} {
+			for _, treatment := range []string{"tokenized", "by_consent", "withheld", "derived", "plain"} {
 				if names := fields[treatment]; len(names) > 0 {
 					fmt.Fprintf(&text, "  %-10s %s\n", treatment, strings.Join(names, ", "))
 				}
@@ -54,6 +55,16 @@ check that it still fits the files in the lake.`}
 		return a.result(map[string]any{"valid": true, "datasets": report}, "%s%s is valid.", text.String(), a.configPath)
 	}
 	return c
+}
+
+func treatmentOf(c *schemas.Config, d *schemas.Dataset, f *schemas.Field) string {
+	switch {
+	case len(c.Purposes) == 0 || len(mapping.Consents{}.Bases(c, d, f.Personal, false)) > 0:
+		return "tokenized"
+	case len(mapping.AllGiven(c).Bases(c, d, f.Personal, false)) > 0:
+		return "by_consent"
+	}
+	return "withheld"
 }
 
 func checkSchemas(ctx context.Context, s *store.Store, _ []string) error {

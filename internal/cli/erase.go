@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/consent"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -211,6 +212,9 @@ func (a *app) retention() *cobra.Command {
 	c.Flags().BoolP("yes", "y", false, "changes nothing: retention does not ask")
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
 		result, err := removal.Retain(ctx, s, *dryRun)
+		if err == nil && !*dryRun {
+			err = consent.Review(ctx, s)
+		}
 		if err != nil {
 			return err
 		}

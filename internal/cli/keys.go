@@ -15,7 +15,6 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
 	"github.com/tokenlake/tokenlake/internal/store"
-	"github.com/tokenlake/tokenlake/removal"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -32,8 +31,8 @@ func (a *app) keys() *cobra.Command {
 			}
 			return a.result(map[string]bool{"retired": true}, "Only the configured master key opens the store now.")
 		})}
-	public := &cobra.Command{Use: "public", Short: "Print the public key that checks receipts, as a JWK", Args: cobra.NoArgs,
-		RunE: a.withStore(func(_ context.Context, s *store.Store, _ []string) error { return a.printJSON(removal.PublicKey(s)) })}
+	public := &cobra.Command{Use: "public", Short: "Print the public key that checks receipts and other signed records, as a JWK", Args: cobra.NoArgs,
+		RunE: a.withStore(func(_ context.Context, s *store.Store, _ []string) error { return a.printJSON(s.Signer.Public) })}
 	return group("keys", "Master, legal and receipt keys", generate, a.rotate(), retire, a.legalKey(), public)
 }
 

@@ -46,7 +46,7 @@ func eachReject(ctx context.Context, s *store.Store, name string, visit func(sto
 
 func (a *app) listRejects(ctx context.Context, s *store.Store, args []string) error {
 	name := append(args, "")[0]
-	if _, err := dataset(s.Config, name); err != nil && name != "" && name != store.RequestsDataset {
+	if _, err := dataset(s.Config, name); err != nil && name != "" && name != store.RequestsDataset && name != store.ConsentsDataset {
 		return err
 	}
 	t := a.table("REJECT", "DATASET", "WHERE", "REASON")

@@ -3,23 +3,17 @@ package cli
 import (
 	"bufio"
 	"context"
-	"encoding/csv"
-	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"filippo.io/age"
-	"github.com/parquet-go/parquet-go"
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/charset"
 	"github.com/tokenlake/tokenlake/internal/fault"
-	"github.com/tokenlake/tokenlake/internal/spelling"
 	"github.com/tokenlake/tokenlake/internal/spreadsheet"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -108,8 +102,7 @@ would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 	readAccess := accessFlags(c)
 	c.Flags().StringVar(&filter.Area, "area", "", "only this `AREA`")
 	c.Flags().StringVar(&filter.Dataset, "dataset", "", "only this `DATASET`")
-	format := c.Flags().String("format", "csv", "csv or parquet")
-	path := c.Flags().StringP("out", "o", "", "write to `FILE` instead of standard output")
+	output := a.outputFlags(c)
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
 		access, err := readAccess()
 		if _, unknown := dataset(s.Config, filter.Dataset); unknown != nil && filter.Dataset != "" {
@@ -120,14 +113,8 @@ would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 		if filter.Area != "" && s.Config.Area(filter.Area) == nil {
 			return fault.Usage("the configuration has no area %q", filter.Area)
 		}
-		if a.json && !c.Flags().Changed("format") {
-			*format = "json"
-		}
-		if formats := []string{"csv", "parquet", "json"}; !slices.Contains(formats, *format) {
-			return fault.Usage("%s", spelling.Unknown("format", *format, formats))
-		}
-		return a.writeTo(*path, func(out io.Writer) error {
-			write, finish := rowWriter(*format, out)
+		return output(func(format string, out io.Writer) error {
+			write, finish := rowWriter(format, out, mappingHeader, mappingLine)
 			if err := mapping.Export(ctx, s, access, filter, write); err != nil {
 				return err
 			}
@@ -137,49 +124,12 @@ would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 	return group("mapping", "The mapping from tokens to values", c)
 }
 
-// writeTo fills standard output, or a file that only its owner can read and
-// that appears only when whole.
-func (a *app) writeTo(path string, fill func(io.Writer) error) error {
-	if path == "" || path == "-" {
-		return fill(a.stdout)
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	buffered := bufio.NewWriter(file)
-	if err := errors.Join(fill(buffered), buffered.Flush(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
-}
+var mappingHeader = []string{"key", "dataset", "id_type", "id", "value_type", "value", "created_ts", "removed_ts", "removal_reason"}
 
-func rowWriter(format string, out io.Writer) (write func([]mapping.Row) error, finish func() error) {
-	switch format {
-	case "parquet":
-		w := parquet.NewGenericWriter[mapping.Row](out, parquet.Compression(&parquet.Zstd), parquet.MaxRowsPerRowGroup(500_000))
-		return func(rows []mapping.Row) error { _, err := w.Write(rows); return err }, w.Close
-	case "json":
-		e := jsonLines(out)
-		return func(rows []mapping.Row) (err error) {
-			for i := 0; err == nil && i < len(rows); i++ {
-				err = e.Encode(&rows[i])
-			}
-			return err
-		}, func() error { return nil }
+func mappingLine(r *mapping.Row) []string {
+	var reason string
+	if r.RemovalReason != nil {
+		reason = spreadsheet.Text(*r.RemovalReason)
 	}
-	w := csv.NewWriter(out)
-	lines := [][]string{{"key", "dataset", "id_type", "id", "value_type", "value", "created_ts", "removed_ts", "removal_reason"}}
-	return func(rows []mapping.Row) error {
-		for _, r := range rows {
-			line := []string{r.Key, r.Dataset, r.IDType, spreadsheet.Text(r.ID), r.ValueType, spreadsheet.Text(r.Value), r.Created.Format(time.RFC3339Nano), "", ""}
-			if r.Removed != nil {
-				line[7], line[8] = r.Removed.Format(time.RFC3339Nano), spreadsheet.Text(*r.RemovalReason)
-			}
-			lines = append(lines, line)
-		}
-		defer func() { lines = lines[:0] }()
-		return w.WriteAll(lines)
-	}, w.Error
+	return []string{r.Key, r.Dataset, r.IDType, spreadsheet.Text(r.ID), r.ValueType, spreadsheet.Text(r.Value), csvTime(&r.Created), csvTime(r.Removed), reason}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tokenlake/tokenlake/internal/consent"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/store"
@@ -31,8 +32,8 @@ func (a *app) run() *cobra.Command {
 		Long: `Run a worker. Workers of one consumer group share the topics, and join and leave
 freely. On SIGTERM or Ctrl-C a worker commits what it has read and exits.
 
-It also carries out the erasure requests of removal.topic, and retention if
-removal.retention_every is set.`}
+It also carries out the erasure requests of removal.topic, the consents of
+consent.topic, and retention if removal.retention_every is set.`}
 	c.Flags().BoolVar(&o.UntilIdle, "until-idle", false, "exit once the topics are read to their ends")
 	c.Flags().StringVar(&o.Instance, "instance", "", "the worker's `NAME` in the group (default: one kept in the state folder)")
 	c.Flags().StringVar(&listen, "listen", "", "serve /metrics, /healthz and /readyz at `HOST:PORT`")
@@ -74,7 +75,7 @@ removal.retention_every is set.`}
 
 func (a *app) work(ctx context.Context, c *schemas.Config, o pipeline.RunOptions) error {
 	hasTopics := slices.ContainsFunc(c.Datasets, func(d *schemas.Dataset) bool { return d.Source.Topic != "" })
-	if !hasTopics && c.Removal == (schemas.Removal{}) {
+	if !hasTopics && c.Removal == (schemas.Removal{}) && c.Consent.Topic == "" {
 		return fault.Usage("no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files")
 	}
 	retry := fault.Retrier{For: c.RetryFor, Log: a.log, Monitor: o.Metrics}
@@ -86,7 +87,21 @@ func (a *app) work(ctx context.Context, c *schemas.Config, o pipeline.RunOptions
 
 	g, running := errgroup.WithContext(store.WithActor(ctx, "worker"))
 	var result pipeline.Result
-	var badRequests int
+	var badRequests, badConsents int
+	if c.Consent.Topic != "" {
+		// Consents that have arrived come first: what is withheld for want of one is lost.
+		var err error
+		if badConsents, err = consent.Listen(running, s, stream.Options{Instance: o.Instance, Retry: retry, UntilIdle: true}); err != nil {
+			return unlessStopped(ctx, err)
+		}
+	}
+	if c.Consent.Topic != "" && !o.UntilIdle {
+		g.Go(func() error {
+			n, err := consent.Listen(running, s, stream.Options{Instance: o.Instance, Retry: retry})
+			badConsents += n
+			return err
+		})
+	}
 	if hasTopics {
 		g.Go(func() (err error) { result, err = pipeline.Run(running, s, o); return err })
 	} else {
@@ -102,7 +117,7 @@ func (a *app) work(ctx context.Context, c *schemas.Config, o pipeline.RunOptions
 	if err := unlessStopped(ctx, g.Wait()); err != nil {
 		return err
 	}
-	result.Rejected += badRequests
+	result.Rejected += badRequests + badConsents
 	if err := a.reportRecords(result); o.UntilIdle || !errors.Is(err, errFindings) {
 		return err
 	}
@@ -124,7 +139,7 @@ func tend(ctx context.Context, s *store.Store, once bool) {
 		pause = min(pause, every)
 	}
 	for ctx.Err() == nil {
-		if err := removal.Tend(ctx, s); err != nil && ctx.Err() == nil {
+		if err := errors.Join(consent.Expire(ctx, s), removal.Tend(ctx, s)); err != nil && ctx.Err() == nil {
 			s.Log.Warn("could not carry out the removals that are due; will try again", "error", err)
 		}
 		if once {

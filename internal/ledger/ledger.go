@@ -27,6 +27,7 @@ const (
 	Hold      Kind = "hold"      // puts the targets under a hold
 	Release   Kind = "release"   // ends a hold
 	Unlink    Kind = "unlink"    // cuts the link between two targets
+	Consent   Kind = "consent"   // records the end of consents, and removes the targets that it leaves without a basis
 )
 
 // Forever is the horizon of a person erased on request.
@@ -48,6 +49,11 @@ type Entry struct {
 	Purge   []string         `json:"purge,omitempty"`   // datasets whose rows the run drops
 	Request *Request         `json:"request,omitempty"` // where a topic of requests has been read to
 
+	// Consents are the events that end or pause a consent. One that gives it is
+	// not in the ledger: forgetting that harms nobody. Concerns lists their people's identifiers.
+	Consents []ConsentEvent `json:"consents,omitempty"`
+	Concerns []keys.Blind   `json:"concerns,omitempty"`
+
 	// RejectsBefore is, per dataset, the time before which rejected records expire.
 	RejectsBefore map[string]int64 `json:"rejects_before,omitempty"`
 }
@@ -62,6 +68,7 @@ type Target struct {
 	// AsLink extends the horizon to records in which the identifier only links.
 	AsLink bool `json:"as_link,omitempty"`
 	// ValueTypes, if any, are all that is removed. The identity then stays.
+	// DATASET/TYPE stands for a type in one dataset.
 	ValueTypes []string `json:"value_types,omitempty"`
 	// Holds are those on any of the person's identifiers.
 	Holds []string `json:"holds,omitempty"`

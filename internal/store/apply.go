@@ -11,9 +11,9 @@ import (
 	"github.com/tokenlake/tokenlake/internal/ledger"
 )
 
-// RequestsDataset is the name under which the topic of erasure requests keeps
-// its positions and rejects. No configured dataset can have it.
-const RequestsDataset = "_erasures"
+// The names under which the topics of erasure requests and of consents keep
+// their positions and rejects. No configured dataset can have them.
+const RequestsDataset, ConsentsDataset = "_erasures", "_consents"
 
 // apply makes an entry's change. It is the only way in which anything is
 // removed, so a restored store goes the way that the original went.
@@ -22,6 +22,9 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 	switch e.Kind {
 	case ledger.Mark:
 	case ledger.Erasure, ledger.Retention:
+		run = tx.remove(e)
+	case ledger.Consent:
+		tx.AddConsents(e.Consents)
 		run = tx.remove(e)
 	case ledger.Readmit:
 		for _, t := range e.Targets {
@@ -37,6 +40,7 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 		run = &Run{ID: e.ID + "-release", Outcome: Outcome{LegalDestroyed: tx.destroyLegal(e.Time)}}
 	case ledger.Unlink:
 		tx.cutLink(e.Targets[0].Blind, e.Targets[1].Blind)
+		tx.unshareConsents(e.Targets[0].Blind, e.Targets[1].Blind)
 	default:
 		return nil, fault.Refuse("ledger entry %d is of the kind %q, which needs a newer tokenlake", e.Seq, e.Kind)
 	}
@@ -71,7 +75,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	for _, h := range tx.Holdings(slices.Collect(maps.Keys(identities))) {
 		t := targets[h.Blind]
 		values := slices.DeleteFunc(h.Values, func(v Value) bool {
-			return v.Removed != nil || len(t.ValueTypes) > 0 && !slices.Contains(t.ValueTypes, v.ValueType)
+			return v.Removed != nil || len(t.ValueTypes) > 0 && !slices.ContainsFunc(t.ValueTypes, v.Is)
 		})
 		for _, v := range values {
 			run.Datasets[v.Dataset]++
@@ -93,6 +97,9 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	tx.insert("removals", "", len(gone), func(args []any, i int) []any { return append(args, gone[i], e.Seq, "", tx.CommitSeq) })
 	tx.destroySecrets(numbers)
 	tx.execIn("UPDATE packs SET sealed = "+tx.Store.zeros("sealed")+" WHERE owner IN (*)", numbers)
+	if e.Kind != ledger.Consent {
+		tx.forgetConsents(whole, numbers)
+	}
 	if e.Kind == ledger.Erasure {
 		tx.disownLinks(gone, identities, targets)
 	}
@@ -108,7 +115,9 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	}
 	tx.execIn("DELETE FROM links WHERE owner = ? AND blind IN (*)", blindKeys(own), NoOwner)
 	tx.execIn("DELETE FROM identities WHERE blind IN (*)", blindKeys(slices.Concat(own, others)))
-	tx.addTombstones(whole)
+	if e.Kind != ledger.Consent { // whoever consents again is welcome
+		tx.addTombstones(whole)
+	}
 	run.Rejects = tx.destroyRejects(e, own, others)
 	if e.Kind == ledger.Retention {
 		run.LegalDestroyed = tx.destroyLegal(e.Time)
@@ -140,7 +149,7 @@ func (tx *Tx) removeTypes(e *ledger.Entry, id *Identity, h *Holding, t *ledger.T
 	for _, p := range h.packs {
 		before := bytes.Clone(p.texts)
 		walkPack(p.entries, p.texts, func(_ uint64, kind int64, text []byte) {
-			if slices.Contains(t.ValueTypes, named(tx, kinds, kind).ValueType) {
+			if slices.ContainsFunc(t.ValueTypes, named(tx, kinds, kind).Is) {
 				clear(text)
 			}
 		})
@@ -152,12 +161,14 @@ func (tx *Tx) removeTypes(e *ledger.Entry, id *Identity, h *Holding, t *ledger.T
 		id.Expired = map[string]int64{}
 	}
 	for _, valueType := range t.ValueTypes {
-		if horizon, ok := id.Expired[valueType]; !ok || t.Horizon > horizon {
+		if horizon, ok := id.Expired[valueType]; e.Kind == ledger.Retention && (!ok || t.Horizon > horizon) {
 			id.Expired[valueType] = t.Horizon
 		}
-		if slices.ContainsFunc(values, func(v Value) bool { return v.ValueType == valueType }) {
+		if slices.ContainsFunc(values, func(v Value) bool { return v.Is(valueType) }) {
 			tx.exec("INSERT INTO removals VALUES (?, ?, ?, ?)", h.Number, e.Seq, valueType, tx.CommitSeq)
-			tx.exec("DELETE FROM links WHERE owner = ? AND kind IN (SELECT id FROM kinds WHERE value_type = ?)", h.Number, valueType)
+			// A link that leads to the person's consents stays, or a withdrawal would not reach them.
+			tx.exec(`DELETE FROM links WHERE owner = ? AND kind IN (SELECT id FROM kinds WHERE ? IN (value_type, dataset || '/' || value_type))
+				AND NOT EXISTS (SELECT 1 FROM consents c WHERE c.blind = links.blind)`, h.Number, valueType)
 		}
 	}
 	tx.exec("UPDATE identities SET expired = ? WHERE blind = ?", tx.json(id.Expired), h.Blind[:])

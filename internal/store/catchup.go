@@ -153,6 +153,9 @@ func (tx *Tx) ChangedSince(seq int64) (map[keys.Blind]bool, error) {
 		for _, t := range e.Targets {
 			changed[t.Blind] = true
 		}
+		for _, blind := range e.Concerns {
+			changed[blind] = true
+		}
 	}
 	return changed, nil
 }

@@ -120,7 +120,12 @@ func (d *dialect) upgrade(ctx context.Context, db *sql.DB) error {
 		if d.postgres {
 			text = []byte(postgresWords.Replace(string(text)))
 		}
-		files[e.Name()] = &fstest.MapFile{Data: text}
+		number, _, _ := strings.Cut(e.Name(), "_") // a format's tables are in a file for each topic
+		name := number + "_format.sql"
+		if files[name] == nil {
+			files[name] = &fstest.MapFile{Data: []byte("-- +goose Up\n")}
+		}
+		files[name].Data = append(files[name].Data, text...)
 	}
 	var version int
 	journal := "wal"

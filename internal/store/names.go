@@ -1,12 +1,21 @@
 package store
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Space is a kind of identifier.
 type Space struct{ Area, IDType string }
 
 // Kind says where a stored value came from and what it is.
 type Kind struct{ Dataset, ValueType, DataType string }
+
+// Is reports whether a name is the kind's value type, or its DATASET/TYPE.
+func (k *Kind) Is(name string) bool {
+	dataset, valueType, scoped := strings.Cut(name, "/")
+	return name == k.ValueType || scoped && dataset == k.Dataset && valueType == k.ValueType
+}
 
 // names are the spaces and kinds, which rows refer to by number. The numbers
 // run from 1 without gaps and never change.

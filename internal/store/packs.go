@@ -90,7 +90,7 @@ type removals []*Removal
 
 func (all removals) of(kind *Kind, commit int64) *Removal {
 	for _, r := range all {
-		if commit <= r.upTo && (r.valueType == "" || r.valueType == kind.ValueType) {
+		if commit <= r.upTo && (r.valueType == "" || kind.Is(r.valueType)) {
 			return r
 		}
 	}

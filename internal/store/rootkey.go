@@ -6,6 +6,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/signed"
 )
 
 // unlock finds the root secret among its wrappings. There are several only
@@ -18,7 +19,7 @@ func (s *Store) unlock(ctx context.Context, wrappings [][]byte) (err error) {
 	for _, wrapped := range wrappings {
 		if s.root, err = s.master.Unwrap(ctx, wrapped); err == nil {
 			s.Keys = keys.NewRing(s.root)
-			s.Ledger.Sealer = s.Keys.Ledger
+			s.Ledger.Sealer, s.Signer = s.Keys.Ledger, signed.New(s.Keys)
 			return nil
 		} else if !errors.Is(err, keys.ErrWrongKey) {
 			failure = err

@@ -25,6 +25,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/keys"
 	"github.com/tokenlake/tokenlake/internal/ledger"
 	"github.com/tokenlake/tokenlake/internal/objects"
+	"github.com/tokenlake/tokenlake/internal/signed"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -34,6 +35,7 @@ type Store struct {
 	Config *schemas.Config
 	Log    *slog.Logger
 	Keys   *keys.Ring
+	Signer *signed.Key
 	Lake   objects.Store
 	Ledger *ledger.Ledger
 	ID     string // of the installation

@@ -43,9 +43,9 @@ func partitionsOf(topic string, positions map[string]store.Position) map[int32]s
 // Topics gives the dataset of each topic.
 type Topics map[string]string
 
-// AllTopics returns the configuration's topics, that of erasure requests too.
+// AllTopics returns the configuration's topics, those of erasures and consents too.
 func AllTopics(c *schemas.Config) Topics {
-	topics := Topics{c.Removal.Topic: store.RequestsDataset}
+	topics := Topics{c.Removal.Topic: store.RequestsDataset, c.Consent.Topic: store.ConsentsDataset}
 	for _, d := range c.Datasets {
 		topics[d.Source.Topic] = d.Name
 	}

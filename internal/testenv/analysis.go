@@ -12,7 +12,17 @@ import (
 // Analysis runs a Python program with pycanon and Spark at hand, and returns its output.
 func Analysis(t testing.TB, program string, args ...string) string {
 	t.Helper()
-	python := filepath.Join(installed(t, "analysis", "Spark and pycanon"), "bin", "python")
+	return runPython(t, filepath.Join(installed(t, "analysis", "Spark and pycanon"), "bin", "python"), program, args)
+}
+
+// RunPython runs a program with the interpreter that Python returns, and returns its output.
+func RunPython(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	return runPython(t, Python(t), program, args)
+}
+
+func runPython(t testing.TB, python, program string, args []string) string {
+	t.Helper()
 	cmd := exec.CommandContext(t.Context(), python, append([]string{"-c", program}, args...)...)
 	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "SPARK_LOCAL_IP=127.0.0.1", "SPARK_LOCAL_HOSTNAME=localhost", "PYSPARK_PYTHON="+python,
 		"PYSPARK_SUBMIT_ARGS=--master local[2] --conf spark.ui.enabled=false --conf spark.sql.shuffle.partitions=2 pyspark-shell")

@@ -20,9 +20,6 @@ import (
 
 func (w *Warehouse) syncLake(ctx context.Context, done *Synced) error {
 	c := w.store.Config
-	if err := w.store.Write(ctx, func(tx *store.Tx) error { tx.NoteCopy(lakeCopy + c.ClickHouse.Database); return nil }); err != nil {
-		return err
-	}
 	for _, d := range c.Datasets {
 		fields := slices.DeleteFunc(rows.NewLayout(c, d).Schema.Fields(), func(f arrow.Field) bool { return f.Name == "event_date" })
 		var err error

@@ -15,7 +15,14 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-const mappingTable = "mapping"
+const (
+	mappingTable   = "mapping"
+	mappingColumns = `(key String, dataset LowCardinality(String), id_type LowCardinality(String), id String, value_type LowCardinality(String), value String,
+		created_ts DateTime64(6, 'UTC'), removed_ts Nullable(DateTime64(6, 'UTC')), removal_reason Nullable(String)) ENGINE = MergeTree ORDER BY key`
+	consentTable   = "_consents"
+	consentColumns = `(subject String, area LowCardinality(String), id_type LowCardinality(String), purpose LowCardinality(String),
+		until Nullable(DateTime64(6, 'UTC'))) ENGINE = MergeTree ORDER BY (purpose, subject)`
+)
 
 // view is one published mapping.
 type view struct {
@@ -36,11 +43,13 @@ func views(c *schemas.ClickHouse) (all []view) {
 	return all
 }
 
-// publish replaces each configured mapping, and drops those no longer configured.
+// publish replaces each configured mapping and the table of consents, and drops
+// the mappings that are no longer configured.
 func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
-	wanted := views(w.store.Config.ClickHouse)
+	wanted, database := views(w.store.Config.ClickHouse), w.store.Config.ClickHouse.Database
 	var copies []string
 	err := w.store.Write(ctx, func(tx *store.Tx) error {
+		tx.NoteCopy(lakeCopy + database)
 		for _, v := range wanted {
 			tx.NoteCopy(mappingCopy + v.database)
 		}
@@ -53,28 +62,36 @@ func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
 		}
 	}
 	for i := 0; err == nil && i < len(wanted); i++ {
-		if err = again(ctx, func() error { return w.replace(ctx, wanted[i]) }); err == nil {
-			done.Mappings = append(done.Mappings, wanted[i].database)
-		}
+		v := wanted[i]
+		err = replace(ctx, w, v.database, mappingTable, mappingColumns, func(write func([]mapping.Row) error) error {
+			return mapping.Export(ctx, w.store, v.access, mapping.Filter{Area: v.area}, write)
+		})
+		done.Mappings = append(done.Mappings, v.database)
 	}
-	return err
+	if err != nil || !hasConsents(w.store.Config) {
+		return err
+	}
+	return replace(ctx, w, database, consentTable, consentColumns, func(write func([]mapping.Consenting) error) error {
+		return mapping.ConsentTable(ctx, w.store, write)
+	})
+}
+
+func hasConsents(c *schemas.Config) bool {
+	return slices.ContainsFunc(c.Purposes, (*schemas.Purpose).NeedsConsent)
 }
 
 // replace swaps in a whole new table. A DELETE would only mask rows, and
 // leave them on the disk.
-func (w *Warehouse) replace(ctx context.Context, v view) error {
-	table := clickhouse.Name(v.database, mappingTable)
-	if _, err := w.prepare(ctx, v.database, mappingTable); err != nil {
+func replace[T any](ctx context.Context, w *Warehouse, database, name, columns string, export func(write func([]T) error) error) error {
+	table := clickhouse.Name(database, name)
+	if _, err := w.prepare(ctx, database, name); err != nil {
 		return err
 	}
-	err := w.server.Exec(ctx, fmt.Sprintf(`CREATE TABLE IF NOT EXISTS %s (key String, dataset LowCardinality(String), id_type LowCardinality(String), id String,
-		value_type LowCardinality(String), value String, created_ts DateTime64(6, 'UTC'), removed_ts Nullable(DateTime64(6, 'UTC')), removal_reason Nullable(String))
-		ENGINE = MergeTree ORDER BY key COMMENT %s`, table, clickhouse.Text(w.mark())))
-	if err != nil {
+	if err := w.server.Exec(ctx, "CREATE TABLE IF NOT EXISTS "+table+columns+" COMMENT "+clickhouse.Text(w.mark())); err != nil {
 		return err
 	}
-	return w.staged(ctx, v.database, mappingTable, func(staging string) error {
-		var pending []mapping.Row
+	fill := func(staging string) error {
+		var pending []T
 		flush := func() error {
 			var file bytes.Buffer
 			if err := parquet.Write(&file, pending); err != nil || len(pending) == 0 {
@@ -83,7 +100,7 @@ func (w *Warehouse) replace(ctx context.Context, v view) error {
 			pending = pending[:0]
 			return w.server.Load(ctx, staging, file.Bytes())
 		}
-		err := mapping.Export(ctx, w.store, v.access, mapping.Filter{Area: v.area}, func(rows []mapping.Row) error {
+		err := export(func(rows []T) error {
 			if pending = append(pending, rows...); len(pending) < 200_000 {
 				return nil
 			}
@@ -96,7 +113,8 @@ func (w *Warehouse) replace(ctx context.Context, v view) error {
 			return err
 		}
 		return w.server.Exec(ctx, "EXCHANGE TABLES "+staging+" AND "+table)
-	})
+	}
+	return again(ctx, func() error { return w.staged(ctx, database, name, fill) })
 }
 
 // Grants returns the statements that make three roles: analysts see the lake,

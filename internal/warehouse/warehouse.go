@@ -61,7 +61,7 @@ func (w *Warehouse) Sync(ctx context.Context) (Synced, error) {
 		return done, err
 	}
 	var failure error // of a mapping, which does not hold up the lake
-	due := state.CommitSeq != w.state.CommitSeq && time.Since(w.published) >= w.store.Config.ClickHouse.MappingEvery
+	due := (state.CommitSeq != w.state.CommitSeq || hasConsents(w.store.Config)) && time.Since(w.published) >= w.store.Config.ClickHouse.MappingEvery
 	if w.published.IsZero() || due || state.LedgerSeq != w.state.LedgerSeq {
 		if failure = w.publish(ctx, &done); failure == nil {
 			w.published, w.state = time.Now(), state
@@ -81,7 +81,7 @@ func FollowRemoval(ctx context.Context, s *store.Store, values, rows bool) error
 		return slices.ContainsFunc(copies, func(name string) bool { return strings.HasPrefix(name, kind) })
 	}
 	// A restored store may not know of the mappings that the configuration has.
-	values = values && (has(mappingCopy) || s.Config.ClickHouse != nil && len(s.Config.ClickHouse.Mappings) > 0)
+	values = values && (has(mappingCopy) || has(lakeCopy) && hasConsents(s.Config) || s.Config.ClickHouse != nil && len(s.Config.ClickHouse.Mappings) > 0)
 	if rows = rows && has(lakeCopy); !values && !rows {
 		return nil
 	}

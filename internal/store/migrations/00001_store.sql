@@ -1,8 +1,6 @@
 -- Written for SQLite; dialect.go adapts the few words that PostgreSQL spells
 -- differently. Times are microseconds since 1970.
 
--- +goose Up
-
 -- One row. Every writing transaction locks it, which puts them in one order.
 CREATE TABLE state (
   installation TEXT NOT NULL,

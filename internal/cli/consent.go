@@ -1,0 +1,165 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/consent"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+func (a *app) consent() *cobra.Command {
+	receipt := a.forPerson(&cobra.Command{Use: "receipt ID_TYPE=ID PURPOSE", Short: "Print the Kantara receipt of a consent, as a signed JWT", Args: cobra.ExactArgs(2)},
+		func(ctx context.Context, s *store.Store, name mapping.Name, rest []string) error {
+			text, err := consent.Receipt(ctx, s, name, rest[0])
+			if err != nil {
+				return err
+			}
+			return a.result(map[string]string{"receipt": text}, "%s", text)
+		})
+	return group("consent", "Record and look up people's consents",
+		a.recordConsent("give", ledger.Given, "Record that a person consents to a purpose"),
+		a.recordConsent("deny", ledger.Denied, "Record that a person has said no"),
+		a.recordConsent("pause", ledger.Paused, "Stop all use, but keep the values until the person gives it again"),
+		a.recordConsent("withdraw", ledger.Withdrawn, "End a consent, and remove the values that have no other basis"),
+		a.showConsents(), receipt, a.loadConsents(), a.consentTable())
+}
+
+func (a *app) recordConsent(verb string, status ledger.Status, short string) *cobra.Command {
+	e := consent.Event{Status: status}
+	c := &cobra.Command{Use: verb + " ID_TYPE=ID PURPOSE", Short: short, Args: cobra.ExactArgs(2)}
+	var at, until, period string
+	c.Flags().StringVar(&at, "at", "", "the `TIME` at which the person said so (default: now); the latest time decides")
+	c.Flags().StringVar(&e.Method, "method", "", "how it was collected, as `TEXT` such as \"paper form\"")
+	if status == ledger.Given {
+		c.Flags().StringVar(&until, "until", "", "the `TIME` at which it expires")
+		c.Flags().StringVar(&period, "for", "", "how long it lasts, as a `PERIOD` such as 90d or 1y")
+		c.Flags().BoolVar(&e.Once, "once", false, "it serves one disclosure")
+		c.Flags().BoolVar(&e.Explicit, "explicit", false, "it covers special data")
+		c.Flags().StringVar(&e.Notice, "notice", "", "the `VERSION` of the notice (default: the current one)")
+		c.MarkFlagsMutuallyExclusive("until", "for")
+	}
+	return a.forPerson(c, func(ctx context.Context, s *store.Store, name mapping.Name, rest []string) (err error) {
+		e.Name, e.Purpose = name, rest[0]
+		if e.Time, err = parseTime("--at", at, time.Now()); err != nil {
+			return err
+		}
+		if e.Until, err = parseTime("--until", until, time.Time{}); err != nil {
+			return err
+		}
+		if length := new(schemas.Period); period != "" {
+			if err := length.UnmarshalText([]byte(period)); err != nil {
+				return fault.Usage("--for: %w", err)
+			}
+			e.Until = length.After(e.Time)
+		}
+		o, err := consent.RecordOne(ctx, s, e)
+		if err != nil {
+			return err
+		}
+		text := fmt.Sprintf("Recorded. The consent to %s is now %s.", e.Purpose, o.Status)
+		if o.Removed > 0 {
+			text += fmt.Sprintf(" Removed %s that had no other basis.", count(o.Removed, "value"))
+		}
+		return a.result(o, "%s", text)
+	})
+}
+
+func describeTerms(t consent.Terms) string {
+	terms := []string{map[bool]string{true: "once"}[t.Once], map[bool]string{true: "explicit"}[t.Explicit]}
+	if !t.Until.IsZero() {
+		terms = append(terms, "until "+cell(t.Until))
+	}
+	if t.Notice != "" {
+		terms = append(terms, "notice "+t.Notice)
+	}
+	return strings.Join(slices.DeleteFunc(terms, func(s string) bool { return s == "" }), ", ")
+}
+
+func (a *app) showConsents() *cobra.Command {
+	c := &cobra.Command{Use: "show ID_TYPE=ID", Short: "Show where a person stands on each purpose", Args: cobra.ExactArgs(1)}
+	history := c.Flags().Bool("history", false, "list every event; --json always has them, signed")
+	return a.forPerson(c, func(ctx context.Context, s *store.Store, name mapping.Name, _ []string) error {
+		states, err := consent.Show(ctx, s, name)
+		t := a.table("PURPOSE", "STATUS", "SINCE", "TERMS")
+		for _, state := range states {
+			t.add(state, state.Purpose, state.Status, state.Since, describeTerms(state.Terms))
+			for i := 0; *history && !a.json && i < len(state.History); i++ {
+				e := state.History[i]
+				t.add(nil, "", "  "+string(e.Status), e.Time, describeTerms(e.Terms))
+			}
+		}
+		return t.end(err, "No purpose rests on consent.")
+	})
+}
+
+func (a *app) loadConsents() *cobra.Command {
+	c := &cobra.Command{Use: "load FILE", Short: "Record the events of a CSV or JSON file", Args: cobra.ExactArgs(1),
+		Long: `Record events with the fields id_type, id, purpose and status (given, denied,
+paused or withdrawn), and optionally area, time, until, once, explicit, notice and
+method. Events with a time can be loaded again without effect.`}
+	encoding := c.Flags().String("encoding", "", "the file's `ENCODING`, if not UTF-8 or UTF-16")
+	order := c.Flags().String("date-order", "", "dmy or mdy, for dates such as 03/04/2026")
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		decoding, err := charset.Lookup(*encoding)
+		if err != nil {
+			return fault.Usage("%w", err)
+		} else if !slices.Contains([]string{"", "dmy", "mdy"}, *order) {
+			return fault.Usage("--date-order is dmy or mdy")
+		}
+		file, err := a.open(args[0])
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		events, lines, err := consent.ReadFile(s.Config, charset.NewReader(file, decoding), *order)
+		if err != nil {
+			return fault.Usage("%s: %w; nothing was recorded", args[0], err)
+		}
+		outcomes, err := consent.Record(ctx, s, events...)
+		if err != nil {
+			return err
+		}
+		var rejected int
+		for i, o := range outcomes {
+			if o.Problem != nil {
+				rejected++
+				a.say("%s, line %d: %v", args[0], lines[i], o.Problem)
+			}
+		}
+		err = a.result(map[string]int{"read": len(events), "recorded": len(events) - rejected, "rejected": rejected}, "Recorded %d of %s.", len(events)-rejected, count(len(events), "event"))
+		if err == nil && rejected > 0 {
+			return errFindings
+		}
+		return err
+	})
+	return c
+}
+
+func (a *app) consentTable() *cobra.Command {
+	c := &cobra.Command{Use: "table", Short: "Write the id tokens and purposes of all consents in force, for analysts", Args: cobra.NoArgs}
+	output := a.outputFlags(c)
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+		return output(func(format string, out io.Writer) error {
+			write, finish := rowWriter(format, out, []string{"subject", "area", "id_type", "purpose", "until"}, func(r *mapping.Consenting) []string {
+				return []string{r.Subject, r.Area, r.IDType, r.Purpose, csvTime(r.Until)}
+			})
+			if err := mapping.ConsentTable(ctx, s, write); err != nil {
+				return err
+			}
+			return finish()
+		})
+	})
+	return c
+}

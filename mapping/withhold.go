@@ -1,0 +1,139 @@
+package mapping
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+)
+
+// withheld returns, by field, what no purpose lets in for a person, or nil if
+// that is nothing.
+func (t *Tokenizer) withheld(consents Consents) []bool {
+	c, fields := t.store.Config, make([]bool, len(t.layout.Fields))
+	for i, f := range t.layout.Fields {
+		fields[i] = len(c.Purposes) > 0 && len(consents.Bases(c, t.layout.Dataset, f.Personal, false)) == 0
+	}
+	if !slices.Contains(fields, true) {
+		return nil
+	}
+	return fields
+}
+
+// pending is a link that the batch would make.
+type pending struct {
+	from, to *cached
+	field    uint16
+}
+
+// weighConsents decides what is withheld of each subject. Consents are read
+// afresh for every batch, and a withdrawal before its commit makes it stale.
+func (t *Tokenizer) weighConsents(ctx context.Context, chunks []*rows.Chunk, owners [][]*cached) error {
+	unasked := t.withheld(nil)
+	if unasked == nil {
+		return nil
+	}
+	subjects := slices.DeleteFunc(slices.Clone(t.named), func(c *cached) bool { return c.day == noDay })
+	var consents []Consents
+	var links []pending
+	err := t.store.Read(ctx, func(tx *store.Tx) error {
+		if tx.HasConsents() {
+			consents, links = consentsOfBatch(tx, subjects, linksOf(chunks, owners))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	byGrants := map[string][]bool{"": unasked}
+	for i, c := range subjects {
+		var grants string // all that the decision rests on
+		for j := 0; consents != nil && j < len(t.layout.Dataset.Purposes); j++ {
+			if s := consents[i][t.layout.Dataset.Purposes[j]]; s.Status == ledger.Given {
+				grants += s.Grant.Purpose + map[bool]string{false: " ", true: "! "}[s.Grant.Explicit]
+			}
+		}
+		if _, known := byGrants[grants]; !known {
+			byGrants[grants] = t.withheld(consents[i])
+		}
+		if c.withheld = byGrants[grants]; c.withheld != nil && !slices.Contains(c.withheld, false) {
+			c.day = noDay // nothing is kept, so they get no identity
+		}
+	}
+	// A link that leads to consents is stored even if its value is withheld, or
+	// a withdrawal under that identifier would not reach the values.
+	for _, l := range links {
+		if l.from.day != noDay {
+			l.from.link(l.to, t.kinds[l.field])
+		}
+	}
+	return nil
+}
+
+func linksOf(chunks []*rows.Chunk, owners [][]*cached) map[pending]bool {
+	links := map[pending]bool{}
+	for i, chunk := range chunks {
+		for j, ref := range chunk.Refs {
+			if ref.Parent >= 0 && owners[i][j] != nil && owners[i][ref.Parent] != nil {
+				links[pending{owners[i][ref.Parent], owners[i][j], chunk.Values[ref.Value].Field}] = true
+			}
+		}
+	}
+	return links
+}
+
+func (c *cached) identifier() Identifier { return Identifier{*c.identity.Space, c.identity.Blind} }
+
+// consentsOfBatch also returns the links to identifiers that have consents, or
+// through which the subject may get some.
+func consentsOfBatch(tx *store.Tx, subjects []*cached, links map[pending]bool) (_ []Consents, leading []pending) {
+	d := NewDirectory(tx)
+	d.Unasked = true
+	var pairs [][2]Identifier
+	var blinds []keys.Blind
+	for l := range links {
+		pairs, blinds = append(pairs, [2]Identifier{l.from.identifier(), l.to.identifier()}), append(blinds, l.to.identity.Blind)
+	}
+	d.assume(pairs)
+	events := tx.Consents(blinds)
+	for l := range links {
+		if to := d.node(l.to.identifier()); len(events[to.Blind]) > 0 || to.identity != nil {
+			leading = append(leading, l)
+		}
+	}
+	identifiers := make([]Identifier, len(subjects))
+	for i, c := range subjects {
+		identifiers[i] = c.identifier()
+	}
+	return d.Consents(d.People(identifiers, false)...), leading
+}
+
+// assume adds links that are not stored yet, from subjects that may be new.
+func (d *Directory) assume(links [][2]Identifier) {
+	var nodes []*node
+	pairs := make([]keys.Blind, len(links))
+	for i, l := range links {
+		nodes, pairs[i] = append(nodes, d.node(l[0]), d.node(l[1])), store.Pair(l[0].Blind, l[1].Blind)
+	}
+	d.load(nodes)
+	known := d.tx.Cuts(pairs)
+	seen := map[*node]bool{}
+	for _, n := range nodes {
+		for i := 0; !seen[n] && i < len(n.targets); i++ {
+			known[store.Pair(n.Blind, n.targets[i].Blind)] = true
+		}
+		seen[n] = true
+	}
+	for i, pair := range pairs {
+		from, to := nodes[2*i], nodes[2*i+1]
+		if from.identity == nil {
+			from.identity = &store.Identity{Blind: from.Blind, Space: &from.Space}
+		}
+		if !known[pair] && from != to {
+			known[pair], from.targets, to.linkers = true, append(from.targets, to), append(to.linkers, from)
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package removal
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// EndConsents puts events that end or pause consents into the ledger, and
+// removes the values of these people that are left without a basis. The events
+// are stored already. It returns nil if there is nothing to do; a run needs Finish.
+func EndConsents(tx *store.Tx, d *mapping.Directory, people []*mapping.Person, events []ledger.ConsentEvent) (*store.Run, error) {
+	p, consents := newPlan(tx, ledger.Consent, "consent ended", people), d.Consents(people...)
+	var numbers []int64
+	for _, person := range people {
+		numbers, p.entry.Concerns = append(numbers, person.Numbers()...), append(p.entry.Concerns, person.Blinds()...)
+	}
+	holdings := map[int64]*store.Holding{}
+	for _, h := range tx.Holdings(numbers) {
+		holdings[h.Number] = h
+	}
+	for i, person := range people {
+		for _, m := range person.Members {
+			if m.Identity == nil || holdings[m.Identity.Number] == nil {
+				continue
+			}
+			kinds, all := baseless(tx.Store.Config, holdings[m.Identity.Number], consents[i])
+			if len(kinds) == 0 {
+				continue
+			} else if all {
+				kinds = nil
+			}
+			if err := p.add(m.Area, ledger.Target{Blind: m.Blind, ValueTypes: kinds, Holds: p.holdsOn(person)}); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if p.entry.Consents = events; len(events)+len(p.entry.Targets) == 0 {
+		return nil, nil
+	}
+	return tx.Append(p.entry)
+}
+
+// baseless lists, as DATASET/TYPE, the values that an ended consent covered and
+// nothing else does. A slip in the configuration alone thus destroys nothing.
+func baseless(c *schemas.Config, h *store.Holding, consents mapping.Consents) (kinds []string, all bool) {
+	ended := mapping.AllGiven(c)
+	maps.DeleteFunc(ended, func(purpose string, _ mapping.Standing) bool { return !consents[purpose].Ended() })
+	all = true
+	judged := map[*store.Kind]bool{}
+	for _, v := range h.Values {
+		if v.Removed != nil || judged[v.Kind] {
+			continue
+		}
+		judged[v.Kind] = true
+		d := c.Dataset(v.Dataset)
+		if d != nil && len(consents.Bases(c, d, v.ValueType, true)) == 0 && len(ended.Bases(c, d, v.ValueType, false)) > 0 {
+			kinds = append(kinds, v.Dataset+"/"+v.ValueType)
+		} else {
+			all = false
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(kinds))), all
+}
