@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tokenlake/tokenlake/connectors/kafka"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
 	"github.com/tokenlake/tokenlake/internal/ledger"
@@ -46,82 +45,34 @@ func Tend(ctx context.Context, s *store.Store) error {
 // Listen erases those whom the topic of requests names, until ctx ends. It
 // keeps requests that it cannot carry out as rejects, and returns their number.
 func Listen(ctx context.Context, s *store.Store, o stream.Options) (rejected int, err error) {
-	topic := s.Config.Removal.Topic
-	o.Group, o.Topics, o.Flush = s.Config.Kafka.Group+"-erasures", stream.Topics{topic: store.RequestsDataset}, func() {}
-	reader, err := stream.Open(ctx, s, o)
-	if err != nil {
-		return 0, err
-	}
-	defer reader.Close()
-	err = reader.Read(ctx, func(f kafka.Fetch) error {
-		work := context.WithoutCancel(ctx)
-		source := stream.Source(f.Topic, f.Partition)
-		for at := (store.Position{}); at.Next < f.Next; {
-			var bad bool
-			err := o.Retry.Do(work, "erasing on request", func() error {
-				return s.Write(work, func(tx *store.Tx) (err error) {
-					bad, err = takeRequests(tx, &f, source)
-					at = tx.Positions(store.RequestsDataset, source)[source]
-					return err
-				})
-			})
-			if err != nil {
-				return err
-			}
-			if bad {
-				rejected++
-			}
-			reader.Report(work, topic, []store.Move{{Source: source, To: at}})
-		}
-		if err := Finish(work, s); err != nil {
-			s.Log.Warn("could not complete a removal; will try again", "error", err)
-		}
-		return nil
-	})
-	return rejected, err
+	return stream.Handle(ctx, s, o, stream.Handler{Topic: s.Config.Removal.Topic, Dataset: store.RequestsDataset, Take: takeRequests, Then: Finish})
 }
 
-// takeRequests moves the position past one bad request, or else past the next
-// good ones that have the same reason, which become one run.
-func takeRequests(tx *store.Tx, f *kafka.Fetch, source string) (bad bool, err error) {
-	at := tx.Positions(store.RequestsDataset, source)[source]
-	if err := stream.CheckTopic(store.RequestsDataset, f, at); err != nil || at.Next >= f.Next {
-		return false, err
-	}
-	d, next := mapping.NewDirectory(tx), f.Next
-	r := Request{unattended: true}
-	for _, m := range f.Messages {
-		if m.Offset < at.Next || m.Value == nil {
-			continue
-		}
+// takeRequests takes one bad request, or else the next good ones that have the
+// same reason, which become one run.
+func takeRequests(step *stream.Step) (int, error) {
+	d, r := mapping.NewDirectory(step.Tx), Request{unattended: true}
+	for _, m := range step.Messages {
 		name, reason, blinds, problem := readRequest(d, m.Value)
 		if len(r.Names) > 0 && (problem != nil || reason != r.Reason || len(r.Names) == 1000) {
-			next = m.Offset
 			break
-		}
-		if problem != nil {
-			tx.AddRejects([]store.Reject{{Dataset: store.RequestsDataset, Source: f.Topic, Partition: f.Partition, Offset: m.Offset,
-				Arrived: time.Now().UnixMicro(), Reason: problem.Error(), Data: m.Value, Blinds: blinds}})
-			tx.SetPosition(store.RequestsDataset, source, store.Position{Next: m.Offset + 1, Detail: f.TopicID})
-			tx.Store.Log.Error("an erasure request needs an officer", "at", store.Place(f.Topic, f.Partition, m.Offset), "reason", problem)
-			return true, nil
+		} else if problem != nil {
+			step.Reject(m, problem, blinds)
+			return 1, nil
 		}
 		r.Names, r.Reason = append(r.Names, name), reason
 	}
-	if len(r.Names) == 0 {
-		tx.SetPosition(store.RequestsDataset, source, store.Position{Next: next, Detail: f.TopicID})
-		return false, nil
-	}
-	e, err := r.plan(tx, new(Result))
+	e, err := r.plan(step.Tx, new(Result))
 	if err != nil {
-		return false, err
+		return 0, err
 	}
-	e.Request = &ledger.Request{Source: source, Next: next, Detail: f.TopicID}
-	run, err := tx.Append(e)
+	source, next := step.After(len(r.Names))
+	e.Request = &ledger.Request{Source: source, Next: next.Next, Detail: next.Detail}
+	run, err := step.Append(e)
 	if err == nil {
-		tx.Store.Log.Info("erased on request", "run", run.ID, "requests", len(r.Names), "identities", run.Identities)
+		step.Store.Log.Info("erased on request", "run", run.ID, "requests", len(r.Names), "identities", run.Identities)
 	}
-	return false, err
+	return len(r.Names), err
 }
 
 // readRequest's errors quote nothing of the message.
