@@ -120,7 +120,7 @@ func (f *Field) byName() bool {
 	case "birth_date", "other":
 		fits = !f.isTime() || t == "birth_date" || !slices.Contains(w, "login")
 	case "latitude", "longitude":
-		fits = c.count == 0 || c.share(hasDigit) > 0.8 && (!f.isNumber() || f.numbers.least >= -180 && f.numbers.most <= 360 || len(w.last()) > 4)
+		fits = c.count == 0 || c.share(hasDigit) > 0.5
 	case "phone", "postal_code", "national_id":
 		fits = fits && (c.count == 0 || c.share(hasDigit) > 0) && (!f.isNumber() || c.forms.longest > 3)
 	case "address", "ip":
@@ -202,7 +202,7 @@ func (d *Dataset) markDoubtful() {
 			f.mark("other", "it repeats personal values of its record")
 		case isText && w.has(organizations) && !idWords[w.last()] && c.share(hasDigit) < 0.5 && !aboutWords[w.last()]:
 			f.mark("other", "doubtful: a business may be named after its owner")
-		case c.isVocabulary() || c.count == 0 || ofThing || w.has(quasiWords) || aboutWords[w.last()] || f.Doubt != "":
+		case c.isVocabulary() || c.count == 0 || ofThing || w.has(quasiWords) || aboutWords[w.last()] || f.Doubt != "" && c.share(isProse) == 0:
 		case isText && (c.share(isProse) > 0.1 || w.has(proseWords)):
 			f.mark("text", "doubtful: it is free text")
 		case isText && c.share(detect.IsCapitalized) > 0.6 && !w.has(titleWords):

@@ -3,6 +3,7 @@ package discover
 import (
 	"bytes"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -20,6 +21,8 @@ var (
 	errNoHeader = errors.New("the first row looks like values, not the names of columns; add a header line")
 	errNotText  = errors.New("not CSV or JSON text")
 )
+
+var jsonBelow = regexp.MustCompile(`^\s*(\x60{3}|//|#)[^\n]*\n\s*[\[{]\s*["{]`)
 
 // table is the start of a file, cut by one delimiter.
 type table struct {
@@ -86,8 +89,10 @@ func (t *table) header() int {
 
 // findHeader returns the names that only one column of a CSV file has.
 func findHeader(head []byte) ([]string, error) {
-	if bytes.IndexByte(head, 0) >= 0 {
+	if start := head[:min(len(head), 4096)]; bytes.Count(start, []byte{0}) > 1 {
 		return nil, errNotText
+	} else if jsonBelow.Match(start) {
+		return nil, errors.New("JSON follows a line that is not JSON; remove that line")
 	}
 	var best table
 	bestScore := -1

@@ -108,11 +108,22 @@ func TestTheLastRecordCounts(t *testing.T) {
 	}
 }
 
+func TestScanSaysWhyAFieldIsAString(t *testing.T) {
+	s := bare(t)
+	lines := s.List("scan", s.Write("a.csv", "day,weight,sum\n03/04/2026,1.5,\"1,250\"\n05/04/2026,2.5,3\n06/04/2026,about 3,4\n"))
+	for i, says := range []string{"date_order", "not all", "decimal_comma"} {
+		if lines[i]["type"] != "string" || !strings.Contains(fmt.Sprint(lines[i]["doubt"]), says) {
+			t.Errorf("%v does not say %q", lines[i], says)
+		}
+	}
+}
+
 func TestScanRefusesWhatItCannotRead(t *testing.T) {
 	for content, says := range map[string]string{
 		"1,Maria Anders,anna@example.com\n2,Xu Bo,bo@example.com\n": "add a header line",
 		"Maria Anders,Berlin\nXu Bo,Oulu\n":                         "add a header line",
 		"":                                                          "no records",
+		"// exported\n{\"a\": 1}\n":                                 "remove that line",
 		"a,b\n":                                                     "no records",
 		"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR":                       "not CSV or JSON",
 		`{"a":` + strings.Repeat("[", 10_000):                       "nested deeper",

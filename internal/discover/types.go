@@ -45,7 +45,7 @@ func (n *numbers) add(text []byte) {
 	if exponent && !pointed && !bytes.ContainsAny(digits, "+-") { // 12E4 is a seat or a hash
 		n.not = true
 	}
-	if _, ok := scalar.Int(text); !ok || pointed || exponent {
+	if _, ok := scalar.Int(text); !ok || exponent {
 		n.notInt = true
 	}
 	n.exponent, n.whole, n.scale = n.exponent || exponent, max(n.whole, len(whole)), max(n.scale, len(fraction))
@@ -140,14 +140,28 @@ func (d *Dataset) chooseType(f *Field) {
 		f.Doubt = "a comma may be a decimal comma or group thousands; for decimals set decimal_comma and a number type"
 	case !forms.notBytes && forms.longest > len("0x")+64: // longer than a hash
 		f.Type.Kind = schemas.Bytes
+	case c.share(isTime) > 0.5, c.share(isFraction) > 0.5:
+		f.Doubt = "most values are numbers or times, but not all, so it is a string"
+	case timeWords[f.words.last()] && c.share(hasDigit) > 0.9, f.words.has(moneyWords) && c.share(hasDigit) > 0.9 && !aboutWords[f.words.last()] && !idWords[f.words.last()]:
+		f.Doubt = "its spelling is not one that tokenlake reads as a number or a time, so it is a string"
 	}
+}
+
+func isTime(value string) bool {
+	_, err := scalar.Calendar{Order: "dmy"}.Timestamp([]byte(value))
+	return err == nil
+}
+
+func isFraction(value string) bool {
+	_, ok := scalar.Float([]byte(value))
+	return ok && strings.Contains(value, ".")
 }
 
 func (f *Field) chooseNumber(n *numbers) {
 	const floatDigits = 17
 	exact := !n.exponent && (n.scale == 2 || n.scale <= 6 && f.words.has(moneyWords) || n.notFloat || n.whole > 15 || n.scale > floatDigits+4)
 	switch scale := max(n.scale, 2); {
-	case !n.notInt:
+	case !n.notInt && (n.scale == 0 || idWords[f.words.last()]): // some tools write every id as 42.0
 		f.Type.Kind = schemas.Int
 	case n.scale == 0 && !n.exponent: // a code too long for 64 bits
 	case exact && n.whole+scale <= 16:
