@@ -31,7 +31,8 @@ type Tokenizer struct {
 	scope  string
 	spaces []store.Space
 	areas  []*keys.Area // by space
-	kinds  []int64      // by field
+	types  []string     // value types: by field, and then the foundTypes if a field is redacted
+	kinds  []int64      // likewise
 	budget int
 
 	cache *cache
@@ -58,6 +59,11 @@ func NewTokenizer(ctx context.Context, s *store.Store, layout *rows.Layout, budg
 		t.ledgerSeq = tx.LedgerSeq
 		for _, f := range layout.Fields {
 			t.kinds = append(t.kinds, tx.KindID(store.Kind{Dataset: layout.Dataset.Name, ValueType: f.Personal, DataType: string(f.Type.Kind)}))
+			t.types = append(t.types, f.Personal)
+		}
+		for i := 0; layout.Redacts && i < len(foundTypes); i++ {
+			t.kinds = append(t.kinds, tx.KindID(store.Kind{Dataset: layout.Dataset.Name, ValueType: foundTypes[i], DataType: "string"}))
+			t.types = append(t.types, foundTypes[i])
 		}
 		return nil
 	})
@@ -85,6 +91,9 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 		return err
 	}
 	parallel.For(len(chunks), func(i int) { t.tokenize(chunks[i], owners[i]) })
+	if err := t.redact(ctx, chunks, owners); err != nil {
+		return err
+	}
 	return t.guardDerived(ctx, chunks, owners)
 }
 
@@ -238,6 +247,10 @@ func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
 			if horizon, ok := c.identity.Expired[field.Personal]; ok && chunk.Rows[chunk.Refs[v.Ref].Row].Time < horizon {
 				continue
 			}
+		}
+		if field.Redact {
+			chunk.Tokens[i] = readable
+			continue
 		}
 		if c != locked {
 			if locked != nil {

@@ -13,9 +13,9 @@ import (
 // withheld returns, by field, what no purpose lets in for a person, or nil if
 // that is nothing.
 func (t *Tokenizer) withheld(consents Consents) []bool {
-	c, fields := t.store.Config, make([]bool, len(t.layout.Fields))
-	for i, f := range t.layout.Fields {
-		fields[i] = len(c.Purposes) > 0 && len(consents.Bases(c, t.layout.Dataset, f.Personal, false)) == 0
+	c, fields := t.store.Config, make([]bool, len(t.types))
+	for i, valueType := range t.types {
+		fields[i] = len(c.Purposes) > 0 && len(consents.Bases(c, t.layout.Dataset, valueType, false)) == 0
 	}
 	if !slices.Contains(fields, true) {
 		return nil
@@ -59,7 +59,7 @@ func (t *Tokenizer) weighConsents(ctx context.Context, chunks []*rows.Chunk, own
 		if _, known := byGrants[grants]; !known {
 			byGrants[grants] = t.withheld(consents[i])
 		}
-		if c.withheld = byGrants[grants]; c.withheld != nil && !slices.Contains(c.withheld, false) {
+		if c.withheld = byGrants[grants]; c.withheld != nil && !slices.Contains(c.withheld[:len(t.layout.Fields)], false) {
 			c.day = noDay // nothing is kept, so they get no identity
 		}
 	}

@@ -97,11 +97,14 @@ func stage(ctx context.Context, b *lake.Batch, layout *rows.Layout, chunks []*ro
 		b.Files = append(b.Files, store.File{Name: b.Name(lake.Folder(b.Dataset, f.Day)), Rows: int64(f.Rows)})
 	}
 	tokens := make([]bool, len(layout.Columns))
+	var redacted []int
 	for i, c := range layout.Columns {
-		tokens[i] = c.Token
+		if tokens[i] = c.Token && !c.Redact; c.Redact {
+			redacted = append(redacted, i)
+		}
 	}
 	return parallel.Each(len(files), 2*cores, func(i int) error {
-		data, err := parquet.Encode(layout.Schema, tokens, files[i].Leaf, min(cores, 1+files[i].Rows/10000))
+		data, err := parquet.Encode(layout.Schema, tokens, files[i].Leaf, min(cores, 1+files[i].Rows/10000), redacted...)
 		if err != nil {
 			return err
 		}

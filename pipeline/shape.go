@@ -21,6 +21,8 @@ type shape map[string]columnShape
 type columnShape struct {
 	Type  string `json:"type"`
 	Token string `json:"token,omitempty"` // all that decides the column's tokens
+
+	Redacted bool `json:"redacted,omitempty"`
 }
 
 func shapeOf(l *rows.Layout) shape {
@@ -30,7 +32,7 @@ func shapeOf(l *rows.Layout) shape {
 		if c.Token {
 			f := d.Field(c.Path)
 			subject := d.Subject(f.Of)
-			column.Type = f.Type.String()
+			column.Type, column.Redacted = f.Type.String(), f.Redact
 			column.Token = fmt.Sprintf("%s of %s in area %s", f.Personal, subject.IDType, subject.Area)
 			if d.TokenScope == "dataset" {
 				column.Token += ", dataset-scoped"
@@ -75,6 +77,10 @@ func (old shape) evolve(dataset string, next shape, hasFiles bool) (merged shape
 			problem = "was personal and would now be written in clear, beyond the reach of erasure"
 		case was.Token == "" && now.Token != "":
 			problem = fmt.Sprintf("becomes personal, but old files still have it in clear; afterwards blank it there with `tokenlake lake purge %s --column %s`", dataset, path)
+		case !was.Redacted && now.Redacted:
+			problem = "was tokenized whole and would now be readable, but for the values that redaction finds"
+		case was.Redacted && !now.Redacted:
+			problem = fmt.Sprintf("is no longer redacted, but old files still have its readable text; afterwards blank it there with `tokenlake lake purge %s --column %s`", dataset, path)
 		case was.Token != now.Token:
 			problem = fmt.Sprintf("changes from %s to %s; new tokens would not join with old ones", was.Token, now.Token)
 		case was.Type != now.Type:

@@ -73,7 +73,8 @@ func PurgeRun(ctx context.Context, s *store.Store, id string, datasets []string)
 }
 
 // BlankColumn makes a column null in every file that has values of it in
-// clear. A path above several columns takes them all. Tokens are left alone.
+// clear. A path above several columns takes them all. Tokens are left alone,
+// and so is redacted text for as long as the configuration asks for it.
 func BlankColumn(ctx context.Context, s *store.Store, dataset, path string) (lake.Rewritten, error) {
 	if err := s.Audit(ctx, store.Event{Action: "lake purge", Ref: dataset + "." + path}); err != nil {
 		return lake.Rewritten{}, err
@@ -87,7 +88,7 @@ func BlankColumn(ctx context.Context, s *store.Store, dataset, path string) (lak
 			if rest, ok := strings.CutPrefix(c.Path, path); !ok || rest != "" && rest[0] != '.' && rest[0] != '[' {
 				continue
 			}
-			if found = true; c.Tokens {
+			if found = true; c.Tokens || c.Redacted && redacts(s, dataset, c.Path) {
 				continue
 			}
 			inClear := false
@@ -104,4 +105,9 @@ func BlankColumn(ctx context.Context, s *store.Store, dataset, path string) (lak
 		err = fault.Usage("%s", spelling.Unknown("column", path, paths))
 	}
 	return done, err
+}
+
+func redacts(s *store.Store, dataset, path string) bool {
+	d := s.Config.Dataset(dataset)
+	return d != nil && d.Field(path) != nil && d.Field(path).Redact
 }

@@ -175,11 +175,15 @@ func (v *verifier) file(ctx context.Context, f store.File, file *parquet.File) e
 	}
 	tokens, foreign := map[token.Token]struct{}{}, 0
 	for i, c := range file.Columns {
-		if !c.Tokens {
+		if !c.Tokens && !c.Redacted {
 			continue
 		}
 		err := file.Scan(i, func(_ int64, value parquet.Value) {
-			if t, ok := token.Parse(value.ByteArray()); ok {
+			if c.Redacted {
+				for found := range token.FindIn(value.ByteArray()) {
+					tokens[found.Token] = struct{}{}
+				}
+			} else if t, ok := token.Parse(value.ByteArray()); ok {
 				tokens[t] = struct{}{}
 			} else if !value.IsNull() && string(value.ByteArray()) != token.Removed && string(value.ByteArray()) != token.Withheld {
 				foreign++

@@ -3,6 +3,7 @@ package schemas
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // time_zone must work in an image without zone files
@@ -84,12 +85,28 @@ func (k *checker) field(d *Dataset, f *Field) {
 	} else if f.Of != "" || f.Special {
 		k.add(k.line(&f.Of, &f.Special), "field %s has `of` or `special` but no `personal`, so it would be written in clear; add `personal: other` or a closer value type", f.Name)
 	}
+	if f.Redact {
+		k.redacted(d, f)
+	}
 	if f.Guard != "" && (f.Personal != "" || f.Type.Kind != String) {
 		k.add(k.line(&f.Guard), "the guard reads only plain string fields; remove it from %s", f.Name)
 	}
 	f.Guard = cmp.Or(f.Guard, d.Guard)
 	for _, derive := range f.Derive {
 		k.derive(d, f, derive)
+	}
+}
+
+func (k *checker) redacted(d *Dataset, f *Field) {
+	switch line := k.line(&f.Redact); {
+	case f.Personal != "text" || f.Type.Kind != String:
+		k.add(line, "redact needs a string field with `personal: text`")
+	case f.Links != "" || slices.ContainsFunc(d.Subjects, func(s *Subject) bool { return s.Field == f.Name }):
+		k.add(line, "field %s identifies a person, so it is tokenized whole; remove redact", f.Name)
+	case len(f.Derive) > 0:
+		k.add(line, "a field derived from %s would show what redact hides; remove one of them", f.Name)
+	case f.Special:
+		k.add(line, "field %s is special, and redact would leave what it says readable; remove redact", f.Name)
 	}
 }
 

@@ -44,6 +44,7 @@ type Field struct {
 	Origin      string    `yaml:"origin" default:"provided" enum:"provided,observed,inferred" doc:"How the value came about."`
 	Special     bool      `yaml:"special" doc:"Marks Article 9 data."`
 	Standardize bool      `yaml:"standardize" default:"true" doc:"With false, the value is tokenized exactly as written."`
+	Redact      bool      `yaml:"redact" doc:"On personal: text. The text stays readable, and the personal values in it become tokens."`
 	Guard       string    `yaml:"guard" enum:"warn,reject,off" doc:"Overrides the dataset's guard for this plain field."`
 	Derive      []*Derive `yaml:"derive" doc:"Analytical columns, written beside the field."`
 }

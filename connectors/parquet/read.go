@@ -26,6 +26,8 @@ type Column struct {
 	Path   string // as a configuration writes it: a.b, a[].c
 	Type   string // as Parquet names it
 	Tokens bool
+	// Redacted is text with tokens in it, which token.FindIn finds.
+	Redacted bool
 }
 
 // Value is an entry of a column. Its bytes last until the visit returns.
@@ -42,10 +44,12 @@ func Open(r *io.SectionReader) (*File, error) {
 	}
 	f := &File{Rows: file.NumRows(), Bytes: r.Size(), file: file}
 	tokens, _ := file.Lookup(tokensKey)
+	redacted, _ := file.Lookup(redactedKey)
+	hasNext := func(leaves string) bool { return slices.Contains(strings.Fields(leaves), strconv.Itoa(len(f.Columns))) }
 	var walk func(c *parquet.Column, path string)
 	walk = func(c *parquet.Column, path string) {
 		if c.Leaf() {
-			f.Columns = append(f.Columns, Column{path[1:], c.Type().String(), slices.Contains(strings.Fields(tokens), strconv.Itoa(len(f.Columns)))})
+			f.Columns = append(f.Columns, Column{path[1:], c.Type().String(), hasNext(tokens), hasNext(redacted)})
 		}
 		for _, child := range c.Columns() {
 			switch {

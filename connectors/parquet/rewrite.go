@@ -35,7 +35,11 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 	}
 	schema, options := readers[0].MetaData().Schema, plainOptions()
 	tokens := make([]bool, len(first.Columns))
+	var redacted []int
 	for i, c := range first.Columns {
+		if c.Redacted {
+			redacted = append(redacted, i)
+		}
 		if tokens[i] = c.Tokens; c.Tokens {
 			options = append(options, parquet.WithStatsFor(schema.Column(i).Path(), false))
 		} else if schema.Column(i).PhysicalType() != parquet.Types.ByteArray {
@@ -60,7 +64,7 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 			return nil, fmt.Errorf("column %s: %w", c.Path, err)
 		}
 	}
-	err = finish(w, tokens)
+	err = finish(w, tokens, redacted)
 	return out.Bytes(), err
 }
 

@@ -19,8 +19,8 @@ import (
 )
 
 // Every file's footer has the lake's format version, and the numbers of the
-// leaves that hold tokens.
-const formatKey, formatVersion, tokensKey = "tokenlake.format", "1", "tokenlake.tokens"
+// leaves that hold tokens. Those that hold redacted text are listed if there are any.
+const formatKey, formatVersion, tokensKey, redactedKey = "tokenlake.format", "1", "tokenlake.tokens", "tokenlake.redacted"
 
 func plainOptions() []parquet.WriterProperty {
 	return []parquet.WriterProperty{
@@ -29,7 +29,12 @@ func plainOptions() []parquet.WriterProperty {
 	}
 }
 
-func finish(w *file.Writer, tokens []bool) error {
+func finish(w *file.Writer, tokens []bool, redacted []int) error {
+	if len(redacted) > 0 {
+		if err := w.AppendKeyValueMetadata(redactedKey, strings.Trim(fmt.Sprint(redacted), "[]")); err != nil {
+			return err
+		}
+	}
 	var leaves []string
 	for i, is := range tokens {
 		if is {
@@ -45,8 +50,8 @@ type Leaf func(i int) (values arrow.Array, def, rep []int16)
 
 // Encode returns a file of one row group. It encodes up to parallel leaves at
 // once. Tokens come as dictionary arrays, and being random are stored without
-// statistics or compression.
-func Encode(schema *arrow.Schema, tokens []bool, leaf Leaf, parallel int) ([]byte, error) {
+// statistics or compression. redacted numbers the leaves of text with tokens in it.
+func Encode(schema *arrow.Schema, tokens []bool, leaf Leaf, parallel int, redacted ...int) ([]byte, error) {
 	options := plainOptions()
 	arrowProperties := pqarrow.DefaultWriterProps()
 	converted, err := pqarrow.ToParquet(schema, parquet.NewWriterProperties(options...), arrowProperties)
@@ -89,6 +94,6 @@ func Encode(schema *arrow.Schema, tokens []bool, leaf Leaf, parallel int) ([]byt
 	if err := g.Wait(); err != nil {
 		return nil, err
 	}
-	err = finish(w, tokens)
+	err = finish(w, tokens, redacted)
 	return out.Bytes(), err
 }

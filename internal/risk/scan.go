@@ -100,7 +100,7 @@ func (sc *scanner) hash(f store.File, file *parquet.File, name string, place int
 	} else if column < 0 {
 		return nil
 	}
-	if place == 1 && file.Columns[column].Tokens {
+	if place == 1 && (file.Columns[column].Tokens || file.Columns[column].Redacted) {
 		return fault.Usage("%s holds tokens, which differ for every person and show nothing; name a plain or derived column as sensitive", name)
 	}
 	var buffer []byte

@@ -109,7 +109,7 @@ func (f *File) Leaf(i int) (values arrow.Array, def, rep []int16) {
 	var data arrow.ArrayData
 	if i >= len(f.layout.Columns) {
 		b, data = f.position(i == len(f.layout.Columns))
-	} else if c := f.layout.Columns[i]; c.Token {
+	} else if c := f.layout.Columns[i]; c.Token && !c.Redact {
 		b, data = f.tokens(c)
 	} else {
 		b, data = f.plain(c)
@@ -122,9 +122,15 @@ func (f *File) plain(c *Column) (*leafBuilder, arrow.ArrayData) {
 	if c.Type.Kind == schemas.String || c.Type.Kind == schemas.Bytes {
 		offsets, text := make([]int32, 1, f.Rows+1), make([]byte, 0, 8*f.Rows)
 		b := f.walk(c, func(chunk *Chunk, s *cells, i int, valid bool) {
-			if valid && c.guarded() {
+			switch {
+			case !valid:
+			case c.Redact && chunk.Tokens[s.small[i]].IsMarker():
+				text = chunk.Tokens[s.small[i]].Append(text)
+			case c.Redact:
+				text = append(text, chunk.Redacted[s.small[i]]...)
+			case c.guarded():
 				text = append(text, chunk.shown[c][string(s.text(i))]...)
-			} else if valid {
+			default:
 				text = append(text, s.text(i)...)
 			}
 			offsets = append(offsets, int32(len(text)))

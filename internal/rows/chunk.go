@@ -21,6 +21,10 @@ type Chunk struct {
 	Rejects []Reject
 	Unknown map[string]int // unlisted fields, by name
 
+	// Redacted has, at the place of each Value of a redacted field, its text for
+	// the lake. The tokenizer sets it unless the Value's token is a marker.
+	Redacted [][]byte
+
 	Sightings map[Sighting]int // by the guard, in rejected records too
 
 	// Skip is the number of leading rows that are in the lake already.
@@ -30,6 +34,8 @@ type Chunk struct {
 	shown   map[*Column]map[string]string // see Show
 	text    []byte                        // of the Values
 	keys    []byte                        // of the Refs
+
+	redactedSize int // an estimate of Redacted, and of the values to look for
 }
 
 // Row is an accepted record.
@@ -94,7 +100,7 @@ func (c *Chunk) Text(i int) []byte {
 
 // Size estimates the bytes that the chunk holds once it has its tokens.
 func (c *Chunk) Size() int {
-	n := cap(c.Rows)*24 + cap(c.Refs)*20 + cap(c.Values)*12 + (len(c.Values)+len(c.Refs))*16 + cap(c.text) + cap(c.keys)
+	n := cap(c.Rows)*24 + cap(c.Refs)*20 + cap(c.Values)*12 + (len(c.Values)+len(c.Refs))*16 + cap(c.text) + cap(c.keys) + c.redactedSize
 	for i := range c.columns {
 		s := &c.columns[i]
 		n += 200 + cap(s.def) + cap(s.rep) + cap(s.bytes) + 4*(cap(s.starts)+cap(s.small)+cap(s.owners)) + 8*(cap(s.words)+cap(s.high))

@@ -65,7 +65,11 @@ func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
 		c.Rejects = append(c.Rejects, reject)
 	}
 	d.data = nil
-	return c.take()
+	out := c.take()
+	if d.layout.Redacts {
+		out.redactedSize = 2*len(out.text) + 400*len(out.Values)
+	}
+	return out
 }
 
 const maxUnknownNames = 100

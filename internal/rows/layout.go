@@ -26,6 +26,7 @@ type Layout struct {
 	Spaces  []Space   // the kinds of identifier that records carry
 	Guarded []*Column // the derived columns with min_persons
 	Shifts  bool      // a column is a date shift
+	Redacts bool      // a column is redacted text
 
 	root         *node
 	time         *node
@@ -56,6 +57,7 @@ type Column struct {
 	Path   string
 	Type   schemas.Type // in the lake
 	Token  bool
+	Redact bool            // of a Token column: it holds text with tokens in it
 	Source *Column         // of a derived column
 	Derive *schemas.Derive // likewise
 
@@ -117,6 +119,7 @@ func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 		n.columns = []*Column{source}
 		if f.Personal != "" {
 			source.Type, source.Token = schemas.Type{Kind: schemas.String}, true
+			source.Redact, l.Redacts = f.Redact, l.Redacts || f.Redact
 			n.field = l.addField(f)
 		}
 		for _, derive := range f.Derive {

@@ -1,0 +1,160 @@
+package mapping
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/detect"
+	"github.com/tokenlake/tokenlake/internal/known"
+	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/transforms"
+)
+
+// readable stands among a chunk's tokens for a text that is to be redacted.
+var readable = token.Token{15: 2}
+
+// foundTypes are the value types under which values found in a text are stored.
+// The first takes those of any other type.
+var foundTypes = []string{"text", "email", "phone", "ip", "national_id", "other", "first_name", "last_name", "name", "address", "postal_code", "birth_date"}
+
+// redact sets the chunks' Redacted texts, once all else has its token.
+func (t *Tokenizer) redact(ctx context.Context, chunks []*rows.Chunk, owners [][]*cached) error {
+	if !t.layout.Redacts {
+		return nil
+	}
+	sets, err := t.mentionsOfSubjects(ctx, chunks, owners)
+	if err != nil {
+		return err
+	}
+	parallel.For(len(chunks), func(i int) {
+		r := redactor{Tokenizer: t, chunk: chunks[i], owners: owners[i], sets: sets}
+		r.chunk.Redacted = make([][]byte, len(r.chunk.Values))
+		for from, to := 0, 0; from < len(r.chunk.Values); from = to {
+			for to < len(r.chunk.Values) && r.rowOf(to) == r.rowOf(from) {
+				to++
+			}
+			r.row(from, to)
+		}
+	})
+	return nil
+}
+
+// redactor works on one chunk.
+type redactor struct {
+	*Tokenizer
+	chunk  *rows.Chunk
+	owners []*cached
+	sets   map[*cached]*mentionSet
+
+	words known.Text
+	found []place
+}
+
+// place is a mention at text[start:end].
+type place struct {
+	start, end int
+	*mention
+}
+
+func (r *redactor) rowOf(value int) int32 { return r.chunk.Refs[r.chunk.Values[value].Ref].Row }
+
+// row redacts the texts among the values of one row.
+func (r *redactor) row(from, to int) {
+	values := r.chunk.Values[from:to]
+	if !slices.Contains(r.chunk.Tokens[from:to], readable) {
+		return
+	}
+	var others mentionSet // a text may name the record's other subjects too
+	if slices.ContainsFunc(values, func(v rows.Value) bool { return v.Ref != values[0].Ref }) {
+		var all []*mention
+		for i := from; i < to; i++ {
+			if m := r.mentionOf(r.chunk, r.owners, i); m != nil {
+				all = append(all, m)
+			}
+		}
+		index(&others, all)
+	}
+	for i := from; i < to; i++ {
+		if r.chunk.Tokens[i] != readable {
+			continue
+		}
+		text, subject := r.chunk.Text(i), r.owners[r.chunk.Values[i].Ref]
+		r.find(text, r.sets[subject], &others)
+		out, at := make([]byte, 0, len(text)+len(r.found)*token.Length), 0
+		for _, p := range r.found {
+			if p.end <= at {
+				continue
+			}
+			t := p.token
+			if !p.hasToken {
+				t = r.mint(cmp.Or(p.owner, subject), p.mention, r.chunk.Rows[r.rowOf(i)].Time)
+			}
+			// Of two that overlap both are written, so that nothing of either stays.
+			out, at = t.AppendInText(append(out, text[at:max(at, p.start)]...)), p.end
+		}
+		r.chunk.Redacted[i] = append(out, text[at:]...)
+	}
+}
+
+// find sets found, in order of start and the longer first. Of equal ones a known
+// value goes first, since it has the token that the person has elsewhere.
+func (r *redactor) find(text []byte, sets ...*mentionSet) {
+	r.found = r.found[:0]
+	r.words.Read(text)
+	for _, set := range sets {
+		set.Find(&r.words, func(start, end int, m *mention) {
+			if m.valueType == "phone" {
+				start = len(bytes.TrimSuffix(bytes.TrimSuffix(text[:start], []byte("+")), []byte("(")))
+			}
+			// Punctuation tells one address from another, and the detectors find these.
+			exact := m.valueType == "email" || m.valueType == "ip"
+			if !exact || bytes.EqualFold(text[start:end], m.standard) || len(detect.Find(text[start:end])) == 0 {
+				r.found = append(r.found, place{start, end, m})
+			}
+		})
+	}
+	for _, s := range detect.Find(text) {
+		valueType := s.Kind.ValueType()
+		standard := transforms.ForID(valueType, r.layout.Dataset.PhoneRegion)(nil, text[s.Start:s.End])
+		r.found = append(r.found, place{s.Start, s.End, &mention{valueType: valueType, standard: standard}})
+	}
+	// A token in the source would be taken for one of ours, and revealed with them.
+	for i, length := 0, 0; i <= len(text); i++ {
+		if i < len(text) && (text[i]-'a' < 26 || text[i]-'0' < 10) {
+			length++
+			continue
+		}
+		if _, ok := token.Parse(text[i-length : i]); ok {
+			r.found = append(r.found, place{i - length, i, &mention{valueType: "text", standard: text[i-length : i]}})
+		}
+		length = 0
+	}
+	slices.SortStableFunc(r.found, func(a, b place) int { return cmp.Or(a.start-b.start, b.end-a.end) })
+}
+
+// mint stores a value that was found in a text of the given event time, under
+// the same rules as a field of its type.
+func (t *Tokenizer) mint(c *cached, m *mention, time int64) (minted token.Token) {
+	found := max(slices.Index(foundTypes, m.valueType), 0)
+	valueType, field := foundTypes[found], len(t.layout.Fields)+found
+	if c.withheld != nil && c.withheld[field] {
+		return token.WithheldToken
+	}
+	if horizon, ok := c.identity.Expired[valueType]; ok && time < horizon {
+		return minted
+	}
+	tagger := c.identity.Secret.Tagger()
+	tag := tagger.Tag(t.scope, valueType, m.standard)
+	t.areas[c.space()].Token(&minted, c.identity.Number, tag)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tags.add(tag) {
+		c.pack.Add(tag, t.kinds[field], m.standard)
+		t.size.Add(valueSize)
+	}
+	return minted
+}
