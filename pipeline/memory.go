@@ -19,7 +19,7 @@ type budget struct {
 }
 
 // fixedCost is the program's text, the database's pages and the clients' buffers.
-const fixedCost = 96 << 20
+const fixedCost = 120 << 20
 
 func newBudget(c *schemas.Config) budget {
 	free := int(c.Memory) - fixedCost

@@ -138,7 +138,7 @@ func (a *app) config() (*schemas.Config, error) {
 		return nil, fault.Usage("%w", err)
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(int64(min(c.Memory/10*7, c.Memory-108<<20))) // SQLite's memory and the program's text come on top
+		debug.SetMemoryLimit(int64(min(c.Memory/10*7, c.Memory-128<<20))) // SQLite's memory and the program's text come on top
 	}
 	return c, nil
 }
