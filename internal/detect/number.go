@@ -169,7 +169,8 @@ func (r *run) isDateOrAmount(n int) bool {
 	isDay := func(i int) bool { return r.groups[i].size() <= 2 && r.value(i) <= 31 }
 	switch g := &r.groups; {
 	case n == 2:
-		return g[1].before == '.' && !(r.plus && g[0].size() <= 3 && g[1].size() >= 9) || isYear(0) && isYear(1)
+		registrar := r.plus && g[0].size() <= 3 && g[1].size() >= 9 // +358.401234567
+		return g[1].before == '.' && !registrar || isYear(0) && isYear(1)
 	case n >= 3 && !r.plus && !g[0].bracketed && g[1].before == g[2].before:
 		return isDay(1) && (isYear(0) && isDay(2) || isDay(0) && isYear(2)) || g[1].before == '.' && g[0].size() == 1 && r.hasSizes(1, 3, 3) && n == 3
 	}

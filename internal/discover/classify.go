@@ -3,6 +3,7 @@ package discover
 import (
 	"cmp"
 	"maps"
+	"net/url"
 	"slices"
 	"strings"
 	"unicode"
@@ -79,6 +80,8 @@ func (d *Dataset) byIDName(f *Field) bool {
 	switch joined := strings.Join(w, ""); {
 	case joined == "uid":
 		f.role = "user"
+	case joined == "anonymousid", joined == "anonid":
+		f.role = "visitor"
 	case len(w) == 1 && (last == "id" || last == "uuid" || last == "guid"):
 		if f.role = split(c.owner()).person(); c.owner() == "" {
 			f.role = d.noun
@@ -130,6 +133,11 @@ func (f *Field) byName() bool {
 	return fits && f.mark(t, "its name says so")
 }
 
+func hidesInURL(value string) bool {
+	plain, err := url.PathUnescape(value)
+	return err == nil && plain != value && detect.Sure([]byte(plain)) != ""
+}
+
 func isProse(value string) bool { return strings.Count(value, " ") >= 5 }
 
 func (f *Field) byContent() bool {
@@ -153,13 +161,15 @@ func (f *Field) byContent() bool {
 		return f.mark("address", "its values look like street addresses")
 	case c.share(detect.IsPostalCode) > 0.8 && !f.words.has(things) && !slices.Contains(f.words, "flight"):
 		return f.mark("postal_code", "its values look like postal codes")
+	case c.share(hidesInURL) > 0:
+		return f.mark("other", "some values hold personal values in URL encoding")
 	case c.share(detect.IsPosition) > 0.5:
 		return f.mark("other", "its values look like coordinates")
 	case c.share(detect.IsHardwareAddress) > 0.5:
 		return f.mark("other", "its values look like hardware addresses")
 	case c.share(detect.IsName) >= 0.25 && !f.words.has(quasiWords) && !f.words.has(things):
 		return f.mark("name", "its values look like people's names")
-	case c.share(func(v string) bool { return isProse(v) && (detect.MentionsName(v) || len(detect.Find([]byte(v))) > 0) }) > 0.02 && !c.isVocabulary():
+	case c.share(func(v string) bool { return isProse(v) && (detect.MentionsName(v) || len(detect.Find([]byte(v))) > 0) }) > 0.02 && !c.isVocabulary() && f.words.last() != "name":
 		return f.mark("text", "it is free text that mentions people")
 	}
 	return false

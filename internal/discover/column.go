@@ -207,7 +207,7 @@ func (c *column) leaves(visit func(*column)) {
 			lower := strings.ToLower(child.name)
 			if seen[lower] {
 				child.problem = "its name differs from another only in case"
-			} else if c.parent == nil && (lower == "_partition" || lower == "_offset") {
+			} else if c.parent == nil && (lower == "_partition" || lower == "_offset" || lower == "event_date" && child.objects+child.lists > 0) {
 				child.problem = "the name is tokenlake's own"
 			}
 			seen[lower] = true

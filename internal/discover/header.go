@@ -139,7 +139,8 @@ func holdsValues(row [][]byte) bool {
 		n, whole := scalar.Int(cell)
 		_, number := scalar.Float(cell)
 		_, err := scalar.Calendar{Order: "dmy"}.Date(cell)
-		if name := string(cell); number && !(whole && (i > 0 && n >= 1900 && n < 2100 || n == int64(i))) || err == nil && i < 2 ||
+		label := whole && (i > 0 && n >= 1900 && n < 2100 || n == int64(i))
+		if name := string(cell); number && !label || err == nil && i < 2 ||
 			len(detect.Find(cell)) > 0 || detect.IsUUID(cell) || detect.IsAddress(name) || detect.IsCapitalized(name) && detect.IsName(name) && !isFieldName(name) {
 			return true
 		}

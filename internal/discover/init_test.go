@@ -143,6 +143,23 @@ func TestIDsJoinByContentAndEmailsLink(t *testing.T) {
 	}
 }
 
+func TestAListOfStaffBelongsToThem(t *testing.T) {
+	s := bare(t)
+	initAndIngest(s, s.Write("hr.csv", "Emp No,Work Email,Mobile,n\n17,a@example.com,040 1234567,1\n18,b@example.com,050 7654321,2\n"))
+	s.Run("erase", "employee_id=17", "--yes")
+	if status := s.JSON("reveal", s.Row("hr", "n", "1")["Mobile"])["status"]; status != "removed" {
+		t.Errorf("after erasure by the employee's id the phone is %v", status)
+	}
+}
+
+func TestASharedValueOwnsNoOther(t *testing.T) {
+	s := bare(t)
+	initAndIngest(s, s.Write("survey.csv", "zip,dob,n\n00100,1980-02-01,1\n00100,1990-02-01,2\n"))
+	if d := s.Config().Dataset("survey"); d.Field("dob").Of == d.Field("zip").Of {
+		t.Error("a postal code is the subject of a birth date")
+	}
+}
+
 func TestInitWarnsOfValuesWithoutTheirID(t *testing.T) {
 	s := bare(t)
 	s.Fails(0, "without customer_id, and ingest will reject them", "init", s.Write("sales.csv", "customer_id,phone\n1,+358401234567\n,+358401234568\n"))

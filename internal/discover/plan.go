@@ -46,6 +46,7 @@ type Field struct {
 	special bool
 
 	role, idType string // of a subject's id
+	alone        bool   // a subject that owns nothing else, as many people may share its value
 	of           *Field
 	links        string
 }

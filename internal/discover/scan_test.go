@@ -56,6 +56,9 @@ T2,2026-03-02 11:00,Nothing at all is the matter with it`,
 a@example.com,b@example.com,"1,250",03/04/2026
 b@example.com,,"2,500",05/04/2026`,
 		"sender_email:string:email recipient_email:string:email size:string sent:string"},
+	{"clicks.jsonl", `{"anonymousId":"a81f3c9e","user_id":1,"url":"https://shop.test/?to=anna%40example.com","card_last4":"1111"}
+{"anonymousId":"b81f3c9f","user_id":2,"url":"https://shop.test/"}`,
+		"anonymousId:string:id user_id:int:id url:string:other card_last4:string:other"},
 	{"odd.json", `[{"user_id":1,"scores":{"anna@example.com":3},"mixed":1,"a.b":2,"Case":1,"case":2,"event_date":"soon","null":5,"x: #y":1},
 {"user_id":2,"scores":{"bo@example.com":4},"mixed":{"k":1},"empty":[]}]`,
 		"user_id:int:id Case:int null:int x: #y:int scores:string mixed:string a.b:string case:string empty:string event_date:string"},

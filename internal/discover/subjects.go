@@ -23,6 +23,9 @@ func (d *Dataset) isKey(f *Field) bool {
 // findOwnID takes a plain `id` for a person's where each record describes a
 // different one, whatever the file is called.
 func (d *Dataset) findOwnID() {
+	if len(d.Fields) > 0 && d.noun == "" && d.Fields[0].Personal == ID && d.Fields[0].column.isUnique() && d.Fields[0].isStaff() {
+		d.noun = d.Fields[0].role // a list of staff, not of whom they serve
+	}
 	key := d.find(func(f *Field) bool { return d.isKey(f) && len(f.words) == 1 && f.column.owner() == "" })
 	describes := d.find(func(f *Field) bool {
 		return f.column.owner() == "" && f.words.person() == "" && (isNameType(f.Personal) || f.Personal == "birth_date")
@@ -194,7 +197,7 @@ func (d *Dataset) namedOwner(f *Field) (owner *Field) {
 		if role := split(s.role); len(role) > 0 && !slices.ContainsFunc(role, func(word string) bool { return !split(f.Path).has(set(word)) }) {
 			score += len(role)
 		}
-		if score > best && strings.HasPrefix(f.Path, s.column.list()) {
+		if score > best && !s.alone && strings.HasPrefix(f.Path, s.column.list()) {
 			best, owner = score, s
 		}
 	}
@@ -207,7 +210,7 @@ func (d *Dataset) mainSubject() (main *Field) {
 	for _, s := range d.subjects {
 		score := 2
 		switch {
-		case s.column.list() != "":
+		case s.column.list() != "" || s.alone:
 			continue
 		case d.isOwnID(s):
 			score = 5
@@ -233,10 +236,11 @@ func (d *Dataset) chooseOwner(f *Field) {
 	case f.of != nil && f.of.column.covers(f.column):
 	case f.of != nil && f.of.Personal == ID:
 		// Another owner would put the value beyond the person's erasure.
-		f.Doubt = "some records have it without " + f.of.Path + ", and ingest will reject them"
+		f.Doubt = "some records have it without " + f.of.Path + ", and ingest will reject them; add the id, give the field another subject with `of`, or remove it"
 	default:
 		f.Doubt = "no id comes with every value, so each value is an identity of its own and is erased on its own"
 		d.addSubject(f, strings.Join(f.words, "_"), f.Personal)
+		f.alone = true
 		return
 	}
 	identifies := f.Personal == "email" || f.kind == detect.SSN || f.kind == detect.Hetu

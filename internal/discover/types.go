@@ -126,7 +126,7 @@ func (d *Dataset) chooseType(f *Field) {
 	case c.count == 0:
 	case !forms.notBool && (forms.yes || forms.no):
 		f.Type.Kind = schemas.Bool
-	case !forms.notTime[slices.Index(dateOrders, d.dateOrder)] && !(forms.notTime[1] && forms.notTime[2]):
+	case !forms.notTime[slices.Index(dateOrders, d.dateOrder)] && (!forms.notTime[1] || !forms.notTime[2]):
 		if f.Type.Kind = schemas.Date; forms.clock {
 			f.Type.Kind = schemas.Timestamp
 		}
@@ -140,9 +140,9 @@ func (d *Dataset) chooseType(f *Field) {
 		f.Doubt = "a comma may be a decimal comma or group thousands; for decimals set decimal_comma and a number type"
 	case !forms.notBytes && forms.longest > len("0x")+64: // longer than a hash
 		f.Type.Kind = schemas.Bytes
-	case c.share(isTime) > 0.5, c.share(isFraction) > 0.5:
+	case c.share(isTime) > 0.5, c.share(isNumber) > 0.5 && c.share(isNumber) < 1 && !codeTypes[f.words.valueType()]:
 		f.Doubt = "most values are numbers or times, but not all, so it is a string"
-	case timeWords[f.words.last()] && c.share(hasDigit) > 0.9, f.words.has(moneyWords) && c.share(hasDigit) > 0.9 && !aboutWords[f.words.last()] && !idWords[f.words.last()]:
+	case (timeWords[f.words.last()] || strings.HasSuffix(f.words.valueType(), "itude")) && c.share(hasDigit) > 0.9, f.words.has(moneyWords) && c.share(hasDigit) > 0.9 && !aboutWords[f.words.last()] && !idWords[f.words.last()]:
 		f.Doubt = "its spelling is not one that tokenlake reads as a number or a time, so it is a string"
 	}
 }
@@ -152,9 +152,12 @@ func isTime(value string) bool {
 	return err == nil
 }
 
-func isFraction(value string) bool {
+// These are codes, of which only some are all digits.
+var codeTypes = set("postal_code phone national_id")
+
+func isNumber(value string) bool {
 	_, ok := scalar.Float([]byte(value))
-	return ok && strings.Contains(value, ".")
+	return ok
 }
 
 func (f *Field) chooseNumber(n *numbers) {

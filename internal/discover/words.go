@@ -117,7 +117,7 @@ var valueTypes = func() map[string]string {
 		"last_name":  "lastname last surname familyname lname maiden maidenname sukunimi nachname efternamn apellido",
 		"name":       "fullname nickname displayname alias signature nimi nom namn",
 		"address": `address addr street streetaddress streetname addressline housenumber houseno apartment osoite katuosoite lähiosoite
-			adresse adress anschrift strasse straße direccion dirección`,
+			adresse gatuadress anschrift strasse straße direccion dirección`,
 		"postal_code": "zip zipcode postcode postalcode postal postinumero plz postleitzahl postnummer codepostal",
 		"birth_date": `birthdate dateofbirth dob birthday born birth birthyear yearofbirth birthdt yob syntymäaika syntymaaika syntymäpäivä
 			geburtsdatum födelsedatum`,
@@ -129,7 +129,7 @@ var valueTypes = func() map[string]string {
 		"longitude": "lon lng long longitude",
 		"text": `note comment message remark feedback body text freetext review bio biography complaint memo transcript instruction
 			kommentti viesti palaute lisätiedot bemerkung kommentar`,
-		"other": `iban bban accountnumber bankaccount cardnumber cardno creditcard creditcardnumber ccnumber ccnum pan cvv cvc password passwd
+		"other": `iban bban accountnumber bankaccount cardnumber cardno cardlast creditcard creditcardnumber ccnumber ccnum pan cvv cvc password passwd
 			passwordhash secret token pin username screenname handle login deviceid advertisingid idfa gaid imei imsi mac macaddress cookie cookieid
 			sessionid fingerprint useragent photo photopath photourl picture avatar avatarurl profileurl birthplace placeofbirth deathdate
 			dateofdeath dod salary wage extension licenseplate licenceplate plate vin mrn coordinate latlng latlon geolocation tilinumero`,
