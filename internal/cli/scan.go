@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -64,7 +65,7 @@ The file - is standard input.`}
 			if f.Personal != "" {
 				line.Personal = &f.Personal
 			}
-			t.add(line, f.Path, line.Type, f.Personal, strings.Trim(f.Why+"; "+f.Doubt, "; "))
+			t.add(line, f.Path, line.Type, cmp.Or(f.Personal, "-"), cmp.Or(strings.Trim(f.Why+"; "+f.Doubt, "; "), "-"))
 		}
 		err = t.end(nil, "The records have no fields.")
 		_ = a.stdout.Flush() // as in say
