@@ -21,6 +21,9 @@ type Name struct {
 	Area   string `json:"area,omitempty"`
 	IDType string `json:"id_type"`
 	ID     string `json:"id"`
+
+	// Handle, if set, stands in for the rest.
+	Handle Handle `json:"-"`
 }
 
 // ParseName reads ID_TYPE=ID. Its errors, like all about names, leave the id out.
@@ -29,7 +32,7 @@ func ParseName(text, area string) (Name, error) {
 	if !ok || strings.Contains(idType, "@") {
 		return Name{}, fault.Usage("write a person as ID_TYPE=ID, such as customer_id=42")
 	}
-	return Name{area, strings.TrimSpace(idType), id}, nil
+	return Name{Area: area, IDType: strings.TrimSpace(idType), ID: id}, nil
 }
 
 var emailLike = regexp.MustCompile(`\S@\S+\.\S`)
@@ -144,8 +147,20 @@ func (d *Directory) Find(n Name) (*Person, error) {
 	return d.People([]Identifier{id}, false)[0], nil
 }
 
+// FindOne is Find for those who must not take one person for another.
+func (d *Directory) FindOne(n Name) (*Person, error) {
+	p, err := d.Find(n)
+	if err == nil && p.Ambiguous() {
+		return nil, fault.Refuse("several people share this %s; name the person by another identifier (see `tokenlake links show`)", p.Members[0].IDType)
+	}
+	return p, err
+}
+
 // Resolve standardizes a name.
 func (d *Directory) Resolve(n Name) (Identifier, error) {
+	if n.Handle != "" {
+		return n.Handle.open(d.tx.Store)
+	}
 	switch areas := d.Areas(n.IDType); {
 	case len(areas) == 0:
 		return Identifier{}, fault.Usage("%s", spelling.Unknown("id type", n.IDType, d.IDTypes()))

@@ -38,7 +38,7 @@ func Links(ctx context.Context, s *store.Store, name Name) (all []Linked, err er
 		}
 		ids := d.Spell(p, owners)
 		add := func(m Member, relation string) {
-			all = append(all, Linked{Name{m.Area, m.IDType, ids[m.Blind]}, relation, relation == "shared", m.Identity != nil})
+			all = append(all, Linked{Name{m.Area, m.IDType, ids[m.Blind], HandleOf(s, m.Identifier)}, relation, relation == "shared", m.Identity != nil})
 		}
 		for _, m := range p.Members {
 			if !p.IsShared(m.Blind) {

@@ -74,6 +74,7 @@ func (k *checker) config() {
 		c.Areas = append(c.Areas, &Area{Name: "customer"})
 	}
 	k.purposes()
+	k.api()
 	for _, a := range c.Areas {
 		k.area(a)
 	}

@@ -35,6 +35,7 @@ type Config struct {
 
 	Consent    Consent     `yaml:"consent" doc:"Where consents arrive besides the command line and the API."`
 	Controller *Controller `yaml:"controller" doc:"Who answers for the data. Consent receipts and exports name them."`
+	API        API         `yaml:"api" doc:"Settings of serve."`
 	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`
 
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`

@@ -80,6 +80,23 @@ func (p *Period) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// String words the period, or returns "".
+func (p Period) String() string {
+	n, unit := p.days, "day"
+	if p.months%12 != 0 {
+		n, unit = p.months, "month"
+	} else if p.months > 0 {
+		n, unit = p.months/12, "year"
+	}
+	switch n {
+	case 0:
+		return ""
+	case 1:
+		return "1 " + unit
+	}
+	return fmt.Sprintf("%d %ss", n, unit)
+}
+
 // IsZero reports whether the period is not set.
 func (p Period) IsZero() bool { return p == Period{} }
 

@@ -78,10 +78,9 @@ func (f *File) Index(path string) int {
 func (f *File) Scan(column int, visit func(row int64, v Value)) error {
 	row, buffer := int64(-1), make([]Value, 1024)
 	for _, group := range f.file.RowGroups() {
-		err := eachValue(group.ColumnChunks()[column], buffer, func(v Value) {
-			if v.RepetitionLevel() == 0 {
-				row++
-			}
+		first := row + 1
+		err := eachEntry(group.ColumnChunks()[column], buffer, func(at int64, v Value) {
+			row = first + at
 			visit(row, v)
 		})
 		if err != nil {

@@ -182,6 +182,9 @@ func NewRing(root Secret) *Ring {
 // Signer returns the key that signs receipts and other records.
 func (r *Ring) Signer() ed25519.PrivateKey { return ed25519.NewKeyFromSeed(r.root.derive("sign")) }
 
+// Sealer returns a key for sealing what leaves the installation and comes back.
+func (r *Ring) Sealer(use string) Sealer { return newSealer(r.root.derive("seal " + use)) }
+
 // MAC authenticates or fingerprints data, under a separate key for each use.
 func (r *Ring) MAC(use string, data []byte) []byte {
 	return newMAC(r.root.derive("mac "+use)).sum("", "", data)

@@ -39,6 +39,24 @@ func WithActor(ctx context.Context, actor string) context.Context {
 	return context.WithValue(ctx, actorKey{}, actor)
 }
 
+// Actor returns who is acting.
+func (tx *Tx) Actor() string {
+	actor, _ := tx.ctx.Value(actorKey{}).(string)
+	return actor
+}
+
+// EventsAfter returns up to limit entries of the audit log that follow one. It
+// does not check them.
+func (tx *Tx) EventsAfter(seq int64, limit int) (events []Event) {
+	var entry, people []byte
+	tx.each("SELECT entry, people FROM audit WHERE seq > ? ORDER BY seq LIMIT ?", []any{seq, limit}, func() {
+		e := Event{People: unpackNumbers(people)}
+		tx.fail(json.Unmarshal(entry, &e))
+		events = append(events, e)
+	}, &entry, &people)
+	return events
+}
+
 func (tx *Tx) auditMAC(previous, entry, people []byte) []byte {
 	return tx.Store.Keys.MAC("audit", slices.Concat(binary.BigEndian.AppendUint32(nil, uint32(len(entry))), entry, people, previous))
 }
@@ -48,7 +66,7 @@ func (tx *Tx) Audit(e Event) {
 	var previous []byte
 	tx.row("SELECT seq, mac FROM audit ORDER BY seq DESC LIMIT 1", nil, &e.Seq, &previous)
 	e.Seq, e.Time = e.Seq+1, time.Now().UTC().Truncate(time.Microsecond)
-	e.Actor, _ = tx.ctx.Value(actorKey{}).(string)
+	e.Actor = tx.Actor()
 	entry, people := tx.json(e), packNumbers(e.People)
 	tx.exec("INSERT INTO audit VALUES (?, ?, ?, ?)", e.Seq, entry, people, tx.auditMAC(previous, []byte(entry), people))
 }

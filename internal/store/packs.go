@@ -143,6 +143,7 @@ type Value struct {
 	Tag uint64
 	*Kind
 	Created int64
+	Commit  int64    // the first whose files can have its token
 	Text    Text     // nil if removed
 	Removed *Removal // nil if present
 }
@@ -210,7 +211,7 @@ func (h *Holding) open(ring *keys.Ring, wrapped []byte, kinds []Kind, removed re
 				intact = false
 				return
 			}
-			v := Value{Tag: tag, Kind: &kinds[kind-1], Created: p.created, Text: text}
+			v := Value{Tag: tag, Kind: &kinds[kind-1], Created: p.created, Commit: p.commit, Text: text}
 			if v.Removed = removed.of(v.Kind, p.commit); v.Removed != nil {
 				v.Text = nil
 			}

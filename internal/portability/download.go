@@ -1,0 +1,67 @@
+package portability
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// ticket is all there is to a download. No export is stored, so none outlives
+// an erasure.
+type ticket struct {
+	Person   mapping.Handle
+	Identity int64 // one that the person had; someone readmitted has another
+	Right    Right
+	Ref      string
+	Expires  int64
+}
+
+// ErrGone means that a download has expired, or its person was erased.
+var ErrGone = fault.Refuse("the download has expired or no longer exists; ask for a new one")
+
+// Offer returns the secret with which Download gives an export, until a time.
+func Offer(ctx context.Context, s *store.Store, r Request) (secret string, expires time.Time, err error) {
+	expires = s.Config.API.DownloadFor.After(time.Now().UTC().Truncate(time.Second))
+	err = s.Write(ctx, func(tx *store.Tx) error {
+		p, err := mapping.NewDirectory(tx).FindOne(r.Name)
+		if err != nil {
+			return err
+		} else if len(p.Numbers()) == 0 {
+			return ErrUnknown
+		}
+		tx.Audit(store.Event{Action: "offer " + string(r.Right), Ref: r.Ref, People: p.Numbers()})
+		plain, err := json.Marshal(ticket{mapping.HandleOf(s, p.Members[0].Identifier), p.Numbers()[0], r.Right, r.Ref, expires.Unix()})
+		secret = base64.RawURLEncoding.EncodeToString(s.Keys.Sealer("download").Seal(plain, 0))
+		return err
+	})
+	return secret, expires, err
+}
+
+// Download gathers the export that a secret stands for, as it is now.
+func Download(ctx context.Context, s *store.Store, secret string, now time.Time) (*Export, error) {
+	var t ticket
+	plain, err := base64.RawURLEncoding.DecodeString(secret)
+	if err == nil {
+		plain, err = s.Keys.Sealer("download").Open(plain, 0)
+	}
+	if err != nil || json.Unmarshal(plain, &t) != nil || now.Unix() >= t.Expires {
+		return nil, ErrGone
+	}
+	name := mapping.Name{Handle: t.Person}
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		if p, err := mapping.NewDirectory(tx).FindOne(name); err != nil || !slices.Contains(p.Numbers(), t.Identity) {
+			return ErrGone
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return Gather(store.WithActor(ctx, "person:download"), s, Request{Name: name, Right: t.Right, Ref: t.Ref})
+}

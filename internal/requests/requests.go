@@ -1,0 +1,196 @@
+// Package requests tracks what people ask for, from receipt through the check
+// of their identity to completion. A request holds no personal value.
+package requests
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/spelling"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/removal"
+)
+
+// Kinds lists the rights that a request can be under.
+var Kinds = []string{"access", "portability", "erasure", "rectification", "restriction", "objection"}
+
+// The states of a request. The last two are final.
+const (
+	Received  = "received"
+	Verified  = "verified"
+	Completed = "completed"
+	Refused   = "refused"
+)
+
+// Request is one person's request.
+type Request struct {
+	ID       string         `json:"request"`
+	Kind     string         `json:"kind"`
+	Area     string         `json:"area"`
+	Person   mapping.Handle `json:"person"`
+	State    string         `json:"state" enum:"received,verified,completed,refused"`
+	Received time.Time      `json:"received_ts"`
+	Deadline time.Time      `json:"deadline"`
+	Extended bool           `json:"extended"`
+	Run      string         `json:"run,omitempty"` // of an erasure
+	Steps    []Step         `json:"steps"`
+}
+
+// Step is something that was done about a request.
+type Step struct {
+	Time   time.Time `json:"time"`
+	Actor  string    `json:"actor"`
+	Action string    `json:"action"`
+	Note   string    `json:"note,omitempty"`
+}
+
+// IsOpen reports whether the request still needs work.
+func (r *Request) IsOpen() bool { return r.State == Received || r.State == Verified }
+
+// Overdue reports whether it is open past the day of its deadline.
+func (r *Request) Overdue() bool { return r.IsOpen() && time.Now().After(r.Deadline) }
+
+// Name returns the person.
+func (r *Request) Name() mapping.Name { return mapping.Name{Area: r.Area, Handle: r.Person} }
+
+const register store.Register[Request] = "requests"
+
+// monthsLater returns the end of the same date some months on, or of that
+// month's last day if it has no such date.
+func monthsLater(t time.Time, months int) time.Time {
+	last := time.Date(t.Year(), t.Month()+time.Month(months)+1, 0, 23, 59, 59, 0, time.UTC)
+	return last.AddDate(0, 0, min(0, t.Day()-last.Day()))
+}
+
+// Add records a request. A zero time is now.
+func Add(ctx context.Context, s *store.Store, kind string, name mapping.Name, received time.Time, note string) (*Request, error) {
+	received = cmp.Or(received, time.Now()).UTC().Truncate(time.Second)
+	if !slices.Contains(Kinds, kind) {
+		return nil, fault.Usage("%s", spelling.Unknown("kind of request", kind, Kinds))
+	} else if received.After(time.Now().Add(time.Hour)) || received.Year() < 2000 {
+		return nil, fault.Usage("a request is received between 2000 and now")
+	}
+	r := &Request{ID: received.Format("20060102") + "-" + store.NewID()[:8], Kind: kind, State: Received, Received: received, Deadline: monthsLater(received, 1)}
+	return r, s.Write(ctx, func(tx *store.Tx) error {
+		id, err := mapping.NewDirectory(tx).Resolve(name)
+		if err != nil {
+			return err
+		}
+		r.Area, r.Person = id.Area, mapping.HandleOf(s, id)
+		return r.save(tx, Received, note, name)
+	})
+}
+
+func (r *Request) save(tx *store.Tx, action, note string, name mapping.Name) error {
+	d := mapping.NewDirectory(tx)
+	p, err := d.Find(name)
+	if err == nil {
+		err = d.CheckReason(note, []mapping.Name{name}, p)
+	}
+	if err != nil {
+		return err
+	}
+	r.Steps = append(r.Steps, Step{time.Now().UTC().Truncate(time.Second), tx.Actor(), action, note})
+	register.Put(tx, r.ID, r)
+	tx.Audit(store.Event{Action: "request " + action, Ref: r.ID, Reason: note, People: p.Numbers()})
+	return nil
+}
+
+// ErrNone means that no request has an id.
+var ErrNone = fault.Usage("no request has this id; `tokenlake requests list` shows them")
+
+// Get returns a request.
+func Get(ctx context.Context, s *store.Store, id string) (r *Request, err error) {
+	if err = s.Read(ctx, func(tx *store.Tx) error { r = register.Get(tx, id); return nil }); err == nil && r == nil {
+		err = ErrNone
+	}
+	return r, err
+}
+
+// List returns the open requests, or all, with the nearest deadline first.
+func List(ctx context.Context, s *store.Store, closedToo bool) (all []*Request, err error) {
+	err = s.Read(ctx, func(tx *store.Tx) error { all = register.All(tx); return nil })
+	all = slices.DeleteFunc(all, func(r *Request) bool { return !closedToo && !r.IsOpen() })
+	slices.SortStableFunc(all, func(a, b *Request) int { return a.Deadline.Compare(b.Deadline) })
+	return all, err
+}
+
+func change(ctx context.Context, s *store.Store, id, action, note string, do func(*Request) error) (r *Request, err error) {
+	if strings.TrimSpace(note) == "" && action != Completed {
+		return nil, fault.Usage("say how or why in a note")
+	}
+	err = s.Write(ctx, func(tx *store.Tx) error {
+		switch r = register.Get(tx, id); {
+		case r == nil:
+			return ErrNone
+		case !r.IsOpen():
+			return fault.Refuse("the request is %s already", r.State)
+		}
+		if err := do(r); err != nil {
+			return err
+		}
+		return r.save(tx, action, note, r.Name())
+	})
+	return r, err
+}
+
+// Verify records how the person's identity was checked.
+func Verify(ctx context.Context, s *store.Store, id, how string) (*Request, error) {
+	return change(ctx, s, id, Verified, how, func(r *Request) error { r.State = Verified; return nil })
+}
+
+// Extend moves the deadline by the two further months that the GDPR allows.
+func Extend(ctx context.Context, s *store.Store, id, why string) (*Request, error) {
+	return change(ctx, s, id, "extended", why, func(r *Request) error {
+		if r.Extended || r.Overdue() {
+			return fault.Refuse("a deadline can be extended once, and only within the first month")
+		}
+		r.Extended, r.Deadline = true, monthsLater(r.Received, 3)
+		return nil
+	})
+}
+
+// Refuse closes a request without carrying it out.
+func Refuse(ctx context.Context, s *store.Store, id, why string) (*Request, error) {
+	return change(ctx, s, id, Refused, why, func(r *Request) error { r.State = Refused; return nil })
+}
+
+// Complete carries out a verified request and closes it. It erases for an
+// erasure, and calls deliver for access and portability. The other kinds are
+// carried out elsewhere.
+func Complete(ctx context.Context, s *store.Store, id, note string, deliver func(*Request) error) (*Request, error) {
+	r, err := Get(ctx, s, id)
+	if err != nil {
+		return nil, err
+	} else if r.State != Verified {
+		return nil, fault.Refuse("the request is %s; only one whose person's identity is verified can be completed", r.State)
+	}
+	err = s.Read(ctx, func(tx *store.Tx) error {
+		d := mapping.NewDirectory(tx)
+		p, err := d.FindOne(r.Name())
+		if err != nil {
+			return err
+		}
+		return d.CheckReason(note, nil, p)
+	})
+	var run string
+	switch {
+	case err != nil:
+	case r.Kind == "erasure":
+		var erased *removal.Result
+		if erased, err = removal.Erase(ctx, s, removal.Request{Names: []mapping.Name{r.Name()}, Reason: "request " + r.ID}); err == nil {
+			run = erased.Run
+		}
+	case r.Kind == "access" || r.Kind == "portability":
+		err = deliver(r)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return change(ctx, s, id, Completed, note, func(r *Request) error { r.State, r.Run = Completed, run; return nil })
+}

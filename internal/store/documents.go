@@ -1,0 +1,54 @@
+package store
+
+import (
+	"encoding/json"
+	"strings"
+	"unicode/utf8"
+)
+
+// Register is a named set of JSON documents. They hold no personal value.
+type Register[T any] string
+
+// storable reports whether both databases take the text. No id that is not was ever put.
+func storable(text string) bool { return utf8.ValidString(text) && !strings.ContainsRune(text, 0) }
+
+// Get returns a document, or nil.
+func (r Register[T]) Get(tx *Tx, id string) *T {
+	if storable(id) {
+		for _, d := range r.query(tx, "id = ?", id) {
+			return d
+		}
+	}
+	return nil
+}
+
+// List returns up to limit documents in the order of their ids, after the given one.
+func (r Register[T]) List(tx *Tx, after string, limit int) []*T {
+	if !storable(after) {
+		return nil
+	}
+	return r.query(tx, "id > ? ORDER BY id LIMIT ?", after, limit)
+}
+
+// All returns every document in the order of their ids.
+func (r Register[T]) All(tx *Tx) []*T { return r.query(tx, "1 = 1 ORDER BY id") }
+
+func (r Register[T]) query(tx *Tx, where string, args ...any) []*T {
+	all := []*T{}
+	for _, content := range column[[]byte](tx, "SELECT content FROM documents WHERE register = ? AND "+where, append([]any{string(r)}, args...)...) {
+		d := new(T)
+		tx.fail(json.Unmarshal(content, d))
+		all = append(all, d)
+	}
+	return all
+}
+
+// Put adds or replaces a document.
+func (r Register[T]) Put(tx *Tx, id string, d *T) {
+	tx.exec("INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (register, id) DO UPDATE SET content = excluded.content", string(r), id, tx.json(d))
+}
+
+// Delete removes a document if it exists.
+func (r Register[T]) Delete(tx *Tx, id string) {
+	tx.exec("DELETE FROM documents WHERE register = ? AND id = ?", string(r), id)
+}
