@@ -27,7 +27,7 @@ import (
 
 func (a *app) run() *cobra.Command {
 	var o pipeline.RunOptions
-	var listen, logFormat string
+	var listen string
 	c := &cobra.Command{Use: "run", Short: "Read Kafka into the lake", Args: cobra.NoArgs,
 		Long: `Run a worker. Workers of one consumer group share the topics, and join and leave
 freely. On SIGTERM or Ctrl-C a worker commits what it has read and exits.
@@ -37,15 +37,10 @@ consent.topic, and retention if removal.retention_every is set.`}
 	c.Flags().BoolVar(&o.UntilIdle, "until-idle", false, "exit once the topics are read to their ends")
 	c.Flags().StringVar(&o.Instance, "instance", "", "the worker's `NAME` in the group (default: one kept in the state folder)")
 	c.Flags().StringVar(&listen, "listen", "", "serve /metrics, /healthz and /readyz at `HOST:PORT`")
-	c.Flags().StringVar(&logFormat, "log-format", "text", "text or json")
+	startLog := a.logFlag(c)
 	c.RunE = func(cmd *cobra.Command, _ []string) error {
-		switch logFormat {
-		case "text":
-			a.log = slog.New(slog.NewTextHandler(a.stderr, nil))
-		case "json":
-			a.log = slog.New(slog.NewJSONHandler(a.stderr, nil))
-		default:
-			return fault.Usage("--log-format is text or json")
+		if err := startLog(); err != nil {
+			return err
 		}
 		config, err := a.config()
 		if err != nil {
@@ -167,4 +162,20 @@ func (a *app) health() *cobra.Command {
 			}
 			return a.result(map[string]string{"status": text}, "%s", text)
 		}}
+}
+
+// logFlag gives a long-running command its --log-format, and returns a function that obeys it.
+func (a *app) logFlag(c *cobra.Command) func() error {
+	format := c.Flags().String("log-format", "text", "text or json")
+	return func() error {
+		switch *format {
+		case "text":
+			a.log = slog.New(slog.NewTextHandler(a.stderr, nil))
+		case "json":
+			a.log = slog.New(slog.NewJSONHandler(a.stderr, nil))
+		default:
+			return fault.Usage("--log-format is text or json")
+		}
+		return nil
+	}
 }

@@ -81,11 +81,9 @@ func States(c *schemas.Config, consents mapping.Consents) []State {
 func Show(ctx context.Context, s *store.Store, name mapping.Name) (states []State, err error) {
 	err = s.Read(ctx, func(tx *store.Tx) error {
 		d := mapping.NewDirectory(tx)
-		p, err := d.Find(name)
+		p, err := d.FindOne(name)
 		if err != nil {
 			return err
-		} else if p.Ambiguous() {
-			return fault.Refuse("several people share this %s; name the person by another identifier", name.IDType)
 		}
 		states = States(s.Config, d.Consents(p)[0])
 		return nil
