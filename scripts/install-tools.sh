@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs what the tests need besides Go: into .tools/, except for PostgreSQL.
+# Installs what the tests need besides Go: into .tools/, except for
+# PostgreSQL and Chromium.
 # A tool that cannot be installed is a warning, because the tests that need it
 # skip themselves. With CI=true it is an error.
 set -u
@@ -8,6 +9,7 @@ cd "$(dirname "$0")/.." || exit 1
 linter=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 copy_jars=org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies
 clickhouse=26.7.3-stable.1
+axe=4.14.1
 tools=$PWD/.tools
 missing=
 mkdir -p "$tools/bin" || exit 1
@@ -72,6 +74,17 @@ install_clickhouse() {
 	)
 }
 
+install_axe() {
+	need npm || return
+	echo "Installing axe-core" >&2
+	mkdir -p "$tools/axe" && (
+		cd "$tools/axe" &&
+			archive=$(npm pack --silent "axe-core@$axe") &&
+			tar -xzf "$archive" --strip-components 1 package/axe.min.js &&
+			rm "$archive"
+	)
+}
+
 apt_updated=
 apt_ready() {
 	[ -n "$apt_updated" ] && return
@@ -89,6 +102,12 @@ install_postgres() {
 	apt_ready || return
 	echo "Installing PostgreSQL" >&2
 	DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends postgresql
+}
+
+install_chromium() {
+	apt_ready || return
+	echo "Installing Chromium" >&2
+	DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends chromium fonts-liberation
 }
 
 # Up to Debian 12 promtool is part of the prometheus package. Installing that
@@ -115,6 +134,8 @@ pinned "$tools/kafka/.stamp" "$(cat scripts/kafka-pom.xml)" install_kafka || mis
 pinned "$tools/venv/.stamp" "$(cat scripts/requirements.txt)" install_venv || missing="$missing Python-packages"
 pinned "$tools/analysis/.stamp" "$(cat scripts/requirements-analysis.txt)" install_analysis || missing="$missing Spark-and-pycanon"
 pinned "$tools/clickhouse/.stamp" "$clickhouse" install_clickhouse || missing="$missing ClickHouse"
+pinned "$tools/axe/.stamp" "$axe" install_axe || missing="$missing axe-core"
+have chromium || install_chromium || missing="$missing Chromium"
 have_postgres || install_postgres || missing="$missing PostgreSQL"
 [ -x "$tools/bin/promtool" ] || have promtool || install_promtool || missing="$missing promtool"
 
