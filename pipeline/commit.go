@@ -37,7 +37,10 @@ func (w *worker) attempt(ctx context.Context, src source, b *lake.Batch, pieces 
 			return err
 		}
 		src.save(tx, pieces)
-		return l.checkShape(tx)
+		if err := l.checkShape(tx); err != nil {
+			return err
+		}
+		return eraseDeleted(tx, pieces)
 	})
 }
 
@@ -75,6 +78,7 @@ func (w *worker) commit(ctx context.Context, src source, pieces []*piece) error 
 				// 5. The source hears of it: Kafka's group gets the offsets.
 				src.committed(ctx, &b.Commit)
 				w.count(&b.Commit, pieces, time.Since(started))
+				w.finishErasures(ctx, pieces)
 			case errors.Is(failure, store.ErrFenced), errors.Is(failure, mapping.ErrStale):
 				conflict = failure
 			default:

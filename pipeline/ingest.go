@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/hex"
@@ -14,20 +15,21 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/connectors/textfile"
-	"github.com/tokenlake/tokenlake/internal/charset"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/metrics"
-	"github.com/tokenlake/tokenlake/internal/rewind"
 	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// Input is a file or a pipe of CSV or JSON.
+// Input is a file or a pipe, in any format that package datafile reads.
 type Input struct {
-	Name     string
-	Format   string // "csv", "json", or "" to tell by the first character
+	Name     string // for people
+	Path     string // optional; its NAME=VALUE folders are columns
+	Format   string // of text: "csv", "json", or "" to tell by the first character
+	Sheet    string // of a workbook that has several
 	Open     func() (io.ReadCloser, error)
 	Progress io.Writer // optional; it gets the bytes as they are ingested
 }
@@ -56,19 +58,17 @@ func (w *worker) ingest(ctx context.Context, in Input) error {
 		return err
 	}
 	defer file.Close()
-	twice := rewind.New(ctx, file)
-	defer twice.Close()
+	d := w.lanes[0].layout.Dataset
+	content := datafile.Open(ctx, file, datafile.Options{Path: in.Path, Encoding: d.Encoding, Sheet: in.Sheet, DecimalComma: d.DecimalComma, Progress: in.Progress})
+	defer content.Close()
 	f := &fileSource{worker: w, input: in}
-	if err := f.findResume(ctx, twice); errors.Is(err, io.EOF) {
+	if err := f.findResume(ctx, content); errors.Is(err, io.EOF) {
 		return nil // no records
 	} else if err != nil {
 		return interrupted(ctx, err)
 	}
-	if f.text, err = twice.Rewind(); err != nil {
-		return err
-	}
-	if in.Progress != nil {
-		f.text = io.TeeReader(f.text, in.Progress)
+	if f.text, err = content.Text(); err != nil {
+		return interrupted(ctx, err)
 	}
 	w.result.Known += int(f.resume)
 	return w.run(ctx, f)
@@ -99,12 +99,13 @@ type fileSource struct {
 	keepRejects
 	worker *worker
 	input  Input
-	text   io.Reader
+	text   datafile.Text
 
 	source   string
 	position store.Position // as last seen in the store
 	earlier  string         // the Detail from before this ingestion
 	resume   int64          // records to pass over
+	guessed  bool           // at the encoding
 }
 
 // checkpoint is keyed, so that the store does not confirm a guess at a record.
@@ -114,18 +115,31 @@ func (f *fileSource) checkpoint(p prefix) string {
 	return strconv.FormatInt(p.records, 10) + ":" + hex.EncodeToString(mac[:16])
 }
 
-func (f *fileSource) open(text io.Reader) (*textfile.Reader, prefix, error) {
-	layout := f.worker.lanes[0].layout
-	encoding, _ := charset.Lookup(layout.Dataset.Encoding) // checked with the configuration
-	r, err := textfile.NewReader(charset.NewReader(text, encoding), f.input.Format, layout.Paths())
+func (f *fileSource) open(text datafile.Text) (*textfile.Reader, prefix, error) {
+	layout, guessed := f.worker.lanes[0].layout, f.warnOfEncoding
+	if layout.Dataset.Encoding != "" {
+		guessed = nil
+	}
+	r, err := textfile.NewWesternReader(text, cmp.Or(text.Format, f.input.Format), layout.Paths(), guessed)
 	if err != nil {
 		return nil, prefix{}, err
 	}
 	return r, prefix{hash: xxh3.Hash128(r.Header())}, nil
 }
 
+func (f *fileSource) warnOfEncoding(line int64) {
+	if !f.guessed {
+		f.worker.store.Log.Warn("the file is not UTF-8 and is read as windows-1252; the dataset's encoding decides", "file", f.input.Name, "line", line)
+	}
+	f.guessed = true
+}
+
 // findResume reads as far as the longest stored prefix that could match.
-func (f *fileSource) findResume(ctx context.Context, text io.Reader) error {
+func (f *fileSource) findResume(ctx context.Context, content *datafile.File) error {
+	text, err := content.Preview()
+	if err != nil {
+		return err
+	}
 	r, at, err := f.open(text)
 	if err != nil {
 		return err

@@ -99,6 +99,9 @@ func (k *kafkaSource) read(ctx context.Context, emit func(*piece) error) error {
 		now := time.Now()
 		for rest := f.Messages; ; {
 			p, mark := &piece{lane: k.lanes[f.Topic], origin: f.Topic}, f
+			if needsMessages(&p.lane.layout.Dataset.Source) {
+				p.header = []byte(packedHeader)
+			}
 			p.records = make([]rows.Record, 0, min(len(rest), k.worker.pieceRows()))
 			for size := 0; len(rest) > 0 && len(p.records) < cap(p.records) && size < 2<<20; rest = rest[1:] {
 				m := &rest[0]
@@ -109,7 +112,11 @@ func (k *kafkaSource) read(ctx context.Context, emit func(*piece) error) error {
 				if m.Time.UnixMilli() <= 0 || m.Time.Year() > 9999 {
 					m.Time = now
 				}
-				p.records, size = append(p.records, rows.Record{Data: m.Value, Partition: f.Partition, Offset: m.Offset, Arrived: m.Time.UnixMicro()}), size+len(m.Value)
+				data := m.Value
+				if p.header != nil {
+					data = m.Pack()
+				}
+				p.records, size = append(p.records, rows.Record{Data: data, Partition: f.Partition, Offset: m.Offset, Arrived: m.Time.UnixMicro()}), size+len(data)
 			}
 			if mark.Messages = nil; len(rest) > 0 {
 				mark.Next = rest[0].Offset

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tokenlake/tokenlake/connectors/registry"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/metrics"
@@ -36,13 +37,15 @@ type Result struct {
 type piece struct {
 	lane    *lane
 	origin  string // the topic or file, for people
-	header  []byte // of CSV
+	header  []byte // of CSV, or packedHeader
 	records []rows.Record
-	mark    any // the source's own note of where the run ends
+	schemas registry.Schemas // that the records name
+	mark    any              // the source's own note of where the run ends
 
 	decoded chan struct{}
 	chunk   *rows.Chunk // replaces records once decoded
 	nulls   []int64     // offsets of null messages
+	deleted []deletion
 }
 
 // source is where pieces come from, and keeps their positions.
@@ -73,13 +76,14 @@ type lane struct {
 }
 
 type worker struct {
-	store   *store.Store
-	metrics *metrics.Worker
-	retry   fault.Retrier
-	budget  budget
-	lanes   []*lane
-	flush   chan struct{}
-	result  Result
+	store    *store.Store
+	metrics  *metrics.Worker
+	retry    fault.Retrier
+	budget   budget
+	lanes    []*lane
+	registry *registry.Client // used by the reading goroutine alone
+	flush    chan struct{}
+	result   Result
 
 	// commitLevel is how loudly batches are logged. Commands that end with a summary keep quiet.
 	commitLevel slog.Level
@@ -87,6 +91,12 @@ type worker struct {
 
 func newWorker(ctx context.Context, s *store.Store, m *metrics.Worker, datasets []*schemas.Dataset) (*worker, error) {
 	w := &worker{store: s, metrics: m, budget: newBudget(s.Config), commitLevel: slog.LevelDebug, flush: make(chan struct{}, 1), retry: fault.Retrier{For: s.Config.RetryFor, Log: s.Log, Monitor: m}}
+	if settings := s.Config.SchemaRegistry; settings != nil {
+		var err error
+		if w.registry, err = registry.New(*settings); err != nil {
+			return w, err
+		}
+	}
 	return w, w.retry.Do(ctx, "starting", func() error {
 		w.lanes = nil
 		if err := lake.Recover(ctx, s); err != nil {
@@ -130,13 +140,16 @@ func (w *worker) run(stop context.Context, src source) error {
 		defer cancel()
 		context.AfterFunc(ctx, cancel)
 		readErr = src.read(reading, func(p *piece) error {
+			if err := w.fetchSchemas(reading, p); err != nil {
+				return err
+			}
 			p.decoded = make(chan struct{})
 			toDecode <- p
 			return send(ctx, inOrder, p)
 		})
 	}()
 	for range min(runtime.GOMAXPROCS(0), w.budget.pieces) {
-		go decode(toDecode)
+		go w.decode(toDecode)
 	}
 	g.Go(func() error {
 		defer close(batches)
@@ -165,13 +178,13 @@ func send[T any](ctx context.Context, to chan<- T, v T) error {
 	}
 }
 
-func decode(pieces <-chan *piece) {
-	decoders := map[*lane]*rows.Decoder{}
+func (w *worker) decode(pieces <-chan *piece) {
+	intakes := map[*lane]*intake{}
 	for p := range pieces {
-		if decoders[p.lane] == nil {
-			decoders[p.lane] = p.lane.layout.NewDecoder()
+		if intakes[p.lane] == nil {
+			intakes[p.lane] = newIntake(w.store.Config, p.lane.layout)
 		}
-		p.chunk, p.records = decoders[p.lane].Decode(p.records, p.header), nil
+		intakes[p.lane].decode(p)
 		close(p.decoded)
 	}
 }

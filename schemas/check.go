@@ -57,6 +57,7 @@ func (k *checker) config() {
 	}
 	k.locations()
 	k.kafka()
+	k.schemaRegistry(c.SchemaRegistry)
 	if c.Memory < 256<<20 {
 		k.add(k.line(&c.Memory), "memory must be at least 256MiB")
 	}

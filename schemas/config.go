@@ -25,6 +25,8 @@ type Config struct {
 	Flush     Flush     `yaml:"flush" doc:"When a batch is committed."`
 	Limits    Limits    `yaml:"limits" doc:"Records past a limit are rejected."`
 
+	SchemaRegistry *SchemaRegistry `yaml:"schema_registry" doc:"The registry of topics in Avro, Protobuf or JSON Schema."`
+
 	Memory   Size          `yaml:"memory" default:"1GiB" doc:"Memory budget of one process. At least 256MiB."`
 	RetryFor time.Duration `yaml:"retry_for" default:"10m" doc:"How long a worker retries through an outage before it exits."`
 

@@ -5,7 +5,7 @@ import "strings"
 // Dataset describes one kind of record.
 type Dataset struct {
 	Name     string
-	Source   Source   `yaml:"source" doc:"Where run reads the records. ingest needs none."`
+	Source   Source   `yaml:"source" doc:"Where run reads the records, and how they are wrapped. ingest needs no topic."`
 	Time     string   `yaml:"time" doc:"The plain date or timestamp field that is the event time. The default is arrival time."`
 	Purposes []string `yaml:"purposes" doc:"The purposes that the dataset serves. The default is all."`
 	Nulls    []string `yaml:"nulls" doc:"More spellings of a missing value."`
@@ -18,7 +18,7 @@ type Dataset struct {
 	DateOrder    string `yaml:"date_order" enum:"dmy,mdy" doc:"How to read a date such as 03/04/2026."`
 	TimeZone     string `yaml:"time_zone" default:"UTC" doc:"IANA zone of timestamps written without an offset."`
 	DecimalComma bool   `yaml:"decimal_comma" doc:"Numbers in text are written as 1234,50."`
-	Encoding     string `yaml:"encoding" doc:"Encoding of files without a byte-order mark, such as windows-1252. The default is UTF-8."`
+	Encoding     string `yaml:"encoding" doc:"Encoding of files without a byte-order mark, such as windows-1252. The default is UTF-8, and for CSV that can only be Western European, windows-1252."`
 
 	Subjects []*Subject `yaml:"subjects" doc:"The people that a record is about."`
 	Fields   []*Field   `yaml:"fields" required:"true" doc:"The fields that reach the lake, by path: a.b for nesting, a[] for a list."`

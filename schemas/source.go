@@ -1,16 +1,119 @@
 package schemas
 
-// Source is a dataset's Kafka topic.
+import (
+	"slices"
+	"strings"
+)
+
+// Source says where a dataset's records come from and how they are wrapped.
 type Source struct {
-	Topic  string `yaml:"topic" doc:"The Kafka topic."`
-	Format string `yaml:"format" default:"json" enum:"json" doc:"The format of message values."`
+	Topic   string    `yaml:"topic" doc:"The Kafka topic."`
+	Format  string    `yaml:"format" default:"json" enum:"json,avro,protobuf,json_schema" doc:"The format of message values. All but json are in the Confluent wire format and need schema_registry."`
+	Key     *Key      `yaml:"key" doc:"Makes the message key a field."`
+	Headers []*Header `yaml:"headers" doc:"Makes message headers fields, by the header's name."`
+
+	Envelope      string `yaml:"envelope" enum:"debezium" doc:"Records are change events, in the topic and in files. fields lists the table's columns once; the lake has them under before and after."`
+	Decimals      string `yaml:"decimals" enum:"base64,text" doc:"How change events without a schema write decimals. The default tells by each value, and rejects one that could be either."`
+	EraseOnDelete string `yaml:"erase_on_delete" doc:"The subject who is erased when a change event deletes their row."`
+
+	TextInBytes []string `yaml:"text_in_bytes" doc:"Fields that Avro, Protobuf or Parquet declare as bytes, but that hold UTF-8 text."`
 }
 
+// Key makes the message key a field.
+type Key struct {
+	Field  string `yaml:"field" short:"true" required:"true" doc:"The top-level field that takes the key. A key with members gives FIELD.MEMBER."`
+	Format string `yaml:"format" default:"text" enum:"text,int,json,avro,protobuf,json_schema" doc:"The format of keys. int is a big-endian integer of 4 or 8 bytes."`
+}
+
+// Header makes the message header called Name a field.
+type Header struct {
+	Name  string
+	Field string `yaml:"field" short:"true" required:"true" doc:"The top-level field that takes the header's value."`
+}
+
+// SchemaRegistry configures the connection to a Confluent Schema Registry.
+type SchemaRegistry struct {
+	URL      string `yaml:"url" short:"true" required:"true" doc:"The registry, as https://HOST:8081."`
+	User     string `yaml:"user" doc:"The user name or API key, for basic authentication."`
+	Password string `yaml:"password" doc:"The password or API secret, best given as ${NAME}."`
+	Token    string `yaml:"token" doc:"A bearer token, in place of user and password."`
+	CA       string `yaml:"ca" doc:"PEM file of the authorities to trust. The default is the system's."`
+	Cert     string `yaml:"cert" doc:"PEM client certificate, for mutual TLS."`
+	Key      string `yaml:"key" doc:"PEM private key of that certificate."`
+}
+
+// InWireFormat reports whether a format of values or keys needs the registry.
+func InWireFormat(format string) bool {
+	return format == "avro" || format == "protobuf" || format == "json_schema"
+}
+
+func (k *checker) schemaRegistry(r *SchemaRegistry) {
+	if r == nil {
+		return
+	}
+	k.url(&r.URL, "the registry's URL as https://HOST:8081")
+	k.path(&r.CA)
+	k.path(&r.Cert)
+	k.path(&r.Key)
+	if (r.Cert == "") != (r.Key == "") {
+		k.add(k.line(r), "mutual TLS needs both cert and key")
+	}
+	if r.Password != "" && r.User == "" || r.Token != "" && r.User != "" {
+		k.add(k.line(r), "schema_registry takes a user with a password, or a token")
+	}
+}
+
+// source runs before the dataset's fields are checked, as it may add to them.
 func (k *checker) source(d *Dataset) {
-	k.topic(&d.Source.Topic)
-	if line := k.line(&d.Source); line > 0 && d.Source.Topic == "" {
+	s := &d.Source
+	k.topic(&s.Topic)
+	wire := InWireFormat(s.Format) || s.Key != nil && InWireFormat(s.Key.Format)
+	switch line, forFiles := k.line(s), s.Envelope != "" || len(s.TextInBytes) > 0; {
+	case line == 0:
+	case s.Topic == "" && (!forFiles || wire || s.Key != nil || len(s.Headers) > 0):
 		k.add(line, "source needs a topic")
-	} else if line > 0 && (d.Source.Topic == k.c.Removal.Topic || d.Source.Topic == k.c.Consent.Topic) {
-		k.add(line, "topic %s carries the erasure requests or the consents; give the dataset another", d.Source.Topic)
+	case s.Topic != "" && (s.Topic == k.c.Removal.Topic || s.Topic == k.c.Consent.Topic):
+		k.add(line, "topic %s carries the erasure requests or the consents; give the dataset another", s.Topic)
+	case wire && k.c.SchemaRegistry == nil:
+		k.add(line, "this format needs the top-level `schema_registry: {url: https://HOST:8081}`")
+	}
+	k.messageFields(d)
+	for _, path := range s.TextInBytes {
+		k.oneOf(k.line(&s.TextInBytes), "field", path, names(d.Fields))
+	}
+	if s.Envelope != "" {
+		k.changeEvents(d)
+	} else if s.Decimals != "" || s.EraseOnDelete != "" {
+		k.add(k.line(&s.Decimals, &s.EraseOnDelete), "decimals and erase_on_delete need `envelope: debezium`")
+	}
+	k.noQuery(d)
+}
+
+// MessageFields lists the top-level fields that the key and the headers fill.
+func (s *Source) MessageFields() (fields []string) {
+	if s.Key != nil {
+		fields = append(fields, s.Key.Field)
+	}
+	for _, h := range s.Headers {
+		fields = append(fields, h.Field)
+	}
+	return fields
+}
+
+func topOf(path string) string { return path[:strings.IndexAny(path+".", ".[")] }
+
+func (k *checker) messageFields(d *Dataset) {
+	var tops []string
+	for _, f := range d.Fields {
+		tops = append(tops, topOf(f.Name))
+	}
+	line, fields := k.line(&d.Source), d.Source.MessageFields()
+	for i, name := range fields {
+		switch {
+		case !slices.Contains(tops, name):
+			k.add(line, "%s (the key and headers go to top-level fields, listed under fields)", unknown("field", name, slices.Compact(tops)))
+		case slices.Contains(fields[:i], name), d.Source.Envelope != "" && slices.Contains(envelopeMembers, name):
+			k.add(line, "the field %s is filled twice; give the key or header another", name)
+		}
 	}
 }

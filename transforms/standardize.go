@@ -166,7 +166,7 @@ func timestamp(calendar scalar.Calendar) rule {
 // as a JSON number, which the decoder cannot spell another way.
 func number(decimalComma bool) rule {
 	return func(dst, value []byte) ([]byte, bool) {
-		if decimalComma && bytes.IndexByte(value, ',') >= 0 {
+		if decimalComma && bytes.IndexByte(value, ',') >= 0 || scalar.HasDecimalComma(value) {
 			var ok bool
 			if value, ok = scalar.AppendPointed(nil, value); !ok {
 				return dst, false

@@ -5,12 +5,10 @@ package kafka
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -20,6 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/tlsfiles"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -29,7 +28,7 @@ func connection(settings schemas.Kafka) ([]kgo.Opt, error) {
 	}
 	options := []kgo.Opt{kgo.SeedBrokers(settings.Brokers...), kgo.ClientID("tokenlake")}
 	if settings.TLS != nil {
-		c, err := tlsConfig(settings.TLS)
+		c, err := tlsfiles.Load(settings.TLS.CA, settings.TLS.Cert, settings.TLS.Key)
 		if err != nil {
 			return nil, fault.Usage("kafka.tls: %w", err)
 		}
@@ -46,27 +45,6 @@ func connection(settings schemas.Kafka) ([]kgo.Opt, error) {
 		options = append(options, kgo.SASL(mechanism))
 	}
 	return options, nil
-}
-
-func tlsConfig(files *schemas.TLS) (*tls.Config, error) {
-	c := &tls.Config{MinVersion: tls.VersionTLS12}
-	if files.CA != "" {
-		pem, err := os.ReadFile(files.CA)
-		if err != nil {
-			return nil, err
-		}
-		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", files.CA)
-		}
-	}
-	if files.Cert != "" {
-		pair, err := tls.LoadX509KeyPair(files.Cert, files.Key)
-		if err != nil {
-			return nil, err
-		}
-		c.Certificates = []tls.Certificate{pair}
-	}
-	return c, nil
 }
 
 // explain marks the errors that waiting will not mend.

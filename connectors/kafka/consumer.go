@@ -93,13 +93,6 @@ type Fetch struct {
 	Next      int64 // the offset after the run
 }
 
-// Message is one record.
-type Message struct {
-	Value  []byte // nil for a null value
-	Offset int64
-	Time   time.Time
-}
-
 // GapError means that a partition no longer has the offset that was due.
 type GapError struct {
 	Topic     string
@@ -146,7 +139,7 @@ func fetchOf(topic kgo.FetchTopic, p kgo.FetchPartition) Fetch {
 	}
 	for _, r := range p.Records {
 		if f.Next = r.Offset + 1; !r.Attrs.IsControl() {
-			f.Messages = append(f.Messages, Message{r.Value, r.Offset, r.Timestamp})
+			f.Messages = append(f.Messages, Message{r.Key, r.Value, r.Offset, r.Timestamp, r.Headers})
 		}
 	}
 	return f

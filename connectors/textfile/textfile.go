@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
 
+	"github.com/tokenlake/tokenlake/internal/charset"
 	"github.com/tokenlake/tokenlake/internal/csvtext"
 	"github.com/tokenlake/tokenlake/internal/scalar"
 )
@@ -37,26 +39,24 @@ type Reader struct {
 	multiline bool // JSON values that are not one to a line
 	skipping  bool // the rest of an oversized record
 	value     balance
-}
-
-var magics = map[string]string{
-	"\x1f\x8b": "compressed with gzip; pipe it through gunzip", "\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through unzstd",
-	"PK\x03\x04": "a ZIP or xlsx file; save it as CSV", "PAR1\x15": "a Parquet file", "Obj\x01": "an Avro file",
+	guessed   func(line int64)
 }
 
 // NewReader reads JSON (one object a line, or an array of objects) or CSV
 // whose header has the given columns. With the format "", the first character
 // decides between "json" and "csv".
 func NewReader(source io.Reader, format string, columns []string) (*Reader, error) {
+	return NewWesternReader(source, format, columns, nil)
+}
+
+// NewWesternReader also takes CSV as Excel saves it in Western Europe and the
+// Americas, unless guessed is nil. It decodes the records that are not UTF-8
+// but read well as Windows-1252, and calls guessed with their lines.
+func NewWesternReader(source io.Reader, format string, columns []string, guessed func(line int64)) (*Reader, error) {
 	r := &Reader{source: source, line: 1, newline: '\n'}
 	for !r.atEOF && len(r.pending) <= maxRecord && !bytes.Contains(bytes.TrimLeft(r.pending, " \t\r\n"), []byte("\n")) {
 		if err := r.fill(); err != nil {
 			return nil, err
-		}
-	}
-	for magic, what := range magics {
-		if bytes.HasPrefix(r.pending, []byte(magic)) {
-			return nil, fmt.Errorf("not CSV or JSON text: it is %s", what)
 		}
 	}
 	if bytes.IndexByte(r.pending, '\n') < 0 && bytes.IndexByte(r.pending, '\r') >= 0 {
@@ -67,6 +67,7 @@ func NewReader(source io.Reader, format string, columns []string) (*Reader, erro
 	switch {
 	case len(first) == 0:
 	case format == "csv" || format == "" && first[0] != '{' && first[0] != '[':
+		r.guessed = guessed
 		return r, r.findHeader(columns)
 	default:
 		inner := bytes.TrimSpace(first[1:])
@@ -82,6 +83,7 @@ func (r *Reader) Header() []byte { return r.header }
 // error is about the line that has the most.
 func (r *Reader) findHeader(columns []string) error {
 	best, bestErr := -1, errors.New("the file has no header line")
+	binary := false
 	for range maxTitleLines {
 		record, ok := r.cut()
 		for ; !ok && !r.atEOF; record, ok = r.cut() {
@@ -92,6 +94,7 @@ func (r *Reader) findHeader(columns []string) error {
 		if !ok {
 			break
 		}
+		binary = binary || bytes.IndexByte(record.Text, 0) >= 0
 		header, err := csvtext.ReadHeader(record.Text, columns)
 		if err == nil {
 			r.header, r.delimiter = bytes.Clone(record.Text), header.Delimiter
@@ -100,6 +103,9 @@ func (r *Reader) findHeader(columns []string) error {
 		if header.Found > best {
 			best, bestErr = header.Found, fmt.Errorf("line %d: %w", record.Line, err)
 		}
+	}
+	if best <= 0 && binary {
+		return errors.New("not CSV, JSON or another format that is read here")
 	}
 	return bestErr
 }
@@ -210,6 +216,12 @@ func (r *Reader) cut() (Record, bool) {
 	record := Record{bytes.TrimSuffix(r.pending[:end], []byte("\r")), r.line}
 	if end > maxRecord {
 		record.Text = nil
+	}
+	if r.guessed != nil && !utf8.Valid(record.Text) {
+		if text, ok := charset.Western(record.Text); ok {
+			record.Text = text
+			r.guessed(record.Line)
+		}
 	}
 	r.advance(end + separator)
 	return record, true

@@ -64,8 +64,7 @@ var files = map[string][]string{
 	",id,name\n0,1,a\n,id,name\n0,2,b\n":   {"2:0,1,a", "4:0,2,b"},
 	"PAR1,id,name\n0,1,a\n":                {"2:0,1,a"},
 	"Report\nid,nam\n1,a\n":                {"line 2: the header has no column name"},
-	"\x1f\x8b\x08":                         {"not CSV or JSON text: it is compressed with gzip; pipe it through gunzip"},
-	"PAR1\x15\x04":                         {"not CSV or JSON text: it is a Parquet file"},
+	"\x1f\x8b\x00":                         {"not CSV, JSON or another format that is read here"},
 }
 
 func TestFilesAreCutIntoRecords(t *testing.T) {

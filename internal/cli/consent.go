@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -123,7 +124,12 @@ method. Events with a time can be loaded again without effect.`}
 			return err
 		}
 		defer file.Close()
-		events, lines, err := consent.ReadFile(s.Config, charset.NewReader(file, decoding), *order)
+		var guessed func(int64)
+		if *encoding == "" {
+			warn := sync.OnceFunc(func() { a.log.Warn("the file is not UTF-8 and is read as windows-1252; --encoding decides") })
+			guessed = func(int64) { warn() }
+		}
+		events, lines, err := consent.ReadFile(s.Config, charset.NewReader(file, decoding), *order, guessed)
 		if err != nil {
 			return fault.Usage("%s: %w; nothing was recorded", args[0], err)
 		}

@@ -1,11 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -14,19 +14,24 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
+	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/pipeline"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 func (a *app) ingest() *cobra.Command {
 	c := &cobra.Command{Use: "ingest DATASET FILE...", Short: "Read files into the lake", Args: cobra.MinimumNArgs(2),
-		Long: `Read CSV, JSON Lines or a JSON array into a dataset. The file - is standard input.
+		Long: `Read CSV, JSON Lines, a JSON array, Avro, Parquet or xlsx into a dataset, plain or
+compressed with gzip or zstd. A FILE may be a folder, s3://bucket/prefix, or - for
+standard input.
 
 A file is known by its records, not its name: the same file again adds nothing,
 and an interrupted or grown one goes on where it was left.`,
-		Example: "  tokenlake ingest bookings bookings.csv"}
-	format := c.Flags().String("format", "", "csv or json (default: by the first character)")
+		Example: "  tokenlake ingest bookings bookings.csv\n  tokenlake ingest bookings s3://old-lake/bookings/"}
+	format := c.Flags().String("format", "", "of text: csv or json (default: by the first character)")
+	sheet := sheetFlag(c)
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
 		d, err := dataset(s.Config, args[0])
 		if err != nil {
@@ -35,29 +40,17 @@ and an interrupted or grown one goes on where it was left.`,
 		if !slices.Contains([]string{"", "csv", "json"}, *format) {
 			return fault.Usage("--format is csv or json")
 		}
-		var inputs []pipeline.Input
-		var size int64
-		for _, path := range args[1:] {
-			in := pipeline.Input{Name: "standard input", Format: *format, Open: func() (io.ReadCloser, error) { return a.open(path) }}
-			if path != "-" {
-				info, err := os.Stat(path)
-				if err != nil {
-					return err
-				}
-				in.Name, size = path, size+info.Size()
-			}
-			inputs = append(inputs, in)
+		files, err := a.listFiles(ctx, s.Config.S3, args[1:])
+		if err != nil {
+			return err
+		}
+		inputs := make([]pipeline.Input, len(files))
+		for i, f := range files {
+			inputs[i] = pipeline.Input{Name: shownPath(d, f.Path), Path: f.Path, Format: *format, Sheet: *sheet, Open: f.Open}
 		}
 		var bar *progressbar.ProgressBar
 		if isTerminal(a.stderr) {
-			if size == 0 || slices.Contains(args, "-") {
-				size = -1
-			}
-			bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(a.stderr), progressbar.OptionSetDescription(d.Name),
-				progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-			for i := range inputs {
-				inputs[i].Progress = lenient{bar}
-			}
+			bar = a.showProgress(d.Name, files, inputs)
 		}
 		result, err := pipeline.Ingest(ctx, s, d, inputs...)
 		if bar != nil {
@@ -72,6 +65,61 @@ and an interrupted or grown one goes on where it was left.`,
 		return a.reportRecords(result)
 	})
 	return c
+}
+
+func sheetFlag(c *cobra.Command) *string {
+	return c.Flags().String("sheet", "", "the `NAME` or number of the sheet, in a workbook that has several")
+}
+
+func (a *app) listFiles(ctx context.Context, settings schemas.S3, locations []string) (all []datafile.Entry, err error) {
+	for _, location := range locations {
+		found := []datafile.Entry{{Size: -1, Open: func() (io.ReadCloser, error) { return a.open("-") }}}
+		if location != "-" {
+			if found, err = datafile.List(ctx, location, settings); err != nil {
+				return nil, err
+			}
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+// shownPath hides the value in a folder such as customer_id=42, as logs and
+// rejects keep the names of files.
+func shownPath(d *schemas.Dataset, path string) string {
+	if path == "" {
+		return "standard input"
+	}
+	steps := strings.Split(path, "/")
+	for i, step := range steps {
+		if name, _, ok := strings.Cut(step, "="); ok && d.Field(name) != nil && d.Field(name).Personal != "" {
+			steps[i] = name + "=…"
+		}
+	}
+	return strings.Join(steps, "/")
+}
+
+// showProgress counts the bytes of text as they are read, and those of other files when the next one opens.
+func (a *app) showProgress(title string, files []datafile.Entry, inputs []pipeline.Input) (bar *progressbar.ProgressBar) {
+	var size int64
+	for i, f := range files {
+		before := size
+		if size += f.Size; f.Size < 0 || before < 0 {
+			size = -1
+		}
+		inputs[i].Open = func() (io.ReadCloser, error) {
+			if size > 0 {
+				_ = bar.Set64(before) // only the drawing can fail
+			}
+			return f.Open()
+		}
+	}
+	bar = progressbar.NewOptions64(cmp.Or(size, -1), progressbar.OptionSetWriter(a.stderr), progressbar.OptionSetDescription(title),
+		progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+	for i := range inputs {
+		inputs[i].Progress = lenient{bar}
+	}
+	return bar
 }
 
 // lenient keeps a progress bar's complaints, such as of a file that has grown,

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/connectors/kafka"
 	"github.com/tokenlake/tokenlake/internal/charset"
 	"github.com/tokenlake/tokenlake/internal/discover"
@@ -24,16 +25,29 @@ func encodingFlag(c *cobra.Command) *string {
 	return c.Flags().String("encoding", "", "the `NAME` of the encoding of files without a byte-order mark (default: UTF-8, or else windows-1252)")
 }
 
-func (a *app) sample(path, encoding string) (*discover.Sample, error) {
+// sample reads a file, or the first one of a folder.
+func (a *app) sample(ctx context.Context, path, encoding, sheet string) (*discover.Sample, error) {
 	if _, err := charset.Lookup(encoding); err != nil {
 		return nil, fault.Usage("%w", err)
 	}
-	file, err := a.open(path)
+	var settings schemas.S3
+	if c, err := schemas.Load(a.configPath); err == nil { // none is needed
+		settings = c.S3
+	}
+	files, err := a.listFiles(ctx, settings, []string{path})
+	if err != nil {
+		return nil, err
+	} else if len(files) > 1 {
+		a.log.Info("reading only the first file", "of", path, "files", len(files))
+	}
+	file, err := files[0].Open()
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	s, err := discover.File(path, file, encoding)
+	content := datafile.Open(ctx, file, datafile.Options{Path: files[0].Path, Encoding: encoding, Sheet: sheet})
+	defer content.Close()
+	s, err := discover.File(path, content)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -53,9 +67,9 @@ func (a *app) scan() *cobra.Command {
 		Long: `Read a whole file and show each field's type and whether it is personal, judged by
 its name and its content. No value is printed, and no configuration is needed.
 The file - is standard input.`}
-	encoding := encodingFlag(c)
-	c.RunE = func(_ *cobra.Command, args []string) error {
-		s, err := a.sample(args[0], *encoding)
+	encoding, sheet := encodingFlag(c), sheetFlag(c)
+	c.RunE = func(cmd *cobra.Command, args []string) error {
+		s, err := a.sample(cmd.Context(), args[0], *encoding, *sheet)
 		if err != nil {
 			return err
 		}
@@ -83,7 +97,7 @@ func (a *app) init() *cobra.Command {
 that may be personal is made personal. Give related files together, so that they
 share id types and join on their tokens. An existing file is never replaced.`,
 		Example: "  tokenlake init customers.csv orders.csv\n  tokenlake init --topic bookings --brokers localhost:9092"}
-	encoding := encodingFlag(c)
+	encoding, sheet := encodingFlag(c), sheetFlag(c)
 	topics := c.Flags().StringSlice("topic", nil, "sample the last JSON messages of this `TOPIC`")
 	brokers := c.Flags().StringSlice("brokers", nil, "the topic's brokers, as `HOST:PORT`")
 	c.MarkFlagsRequiredTogether("topic", "brokers")
@@ -99,7 +113,7 @@ share id types and join on their tokens. An existing file is never replaced.`,
 		}
 		var samples []*discover.Sample
 		for _, path := range args {
-			s, err := a.sample(path, *encoding)
+			s, err := a.sample(cmd.Context(), path, *encoding, *sheet)
 			if err != nil {
 				return err
 			}

@@ -350,7 +350,7 @@ func FuzzReadFile(f *testing.F) {
 	f.Add("id_type,id,purpose,status,until\ncustomer_id,1,marketing,given,2999-01-01\n")
 	f.Add(`{"id_type":"email","id":"a@b.c","purpose":"meals","status":"deny","time":"2025-01-01"}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		events, lines, err := consent.ReadFile(config, strings.NewReader(text), "")
+		events, lines, err := consent.ReadFile(config, strings.NewReader(text), "", func(int64) {})
 		for i, e := range events {
 			if err != nil || e.ID == "" || config.Purpose(e.Purpose) == nil || lines[i] < 1 {
 				t.Fatalf("event %d is %+v, with %v", i, e, err)

@@ -87,8 +87,9 @@ const maxFileEvents = 1_000_000
 
 // ReadFile reads CSV or JSON in UTF-8, and returns the events with their lines.
 // One bad line refuses the file, since a withdrawal passed over would stay unseen.
-func ReadFile(c *schemas.Config, r io.Reader, dateOrder string) (events []Event, lines []int64, err error) {
-	file, err := textfile.NewReader(r, "", columns[:4])
+// With guessed it also takes Windows-1252, as textfile.NewWesternReader does.
+func ReadFile(c *schemas.Config, r io.Reader, dateOrder string, guessed func(line int64)) (events []Event, lines []int64, err error) {
+	file, err := textfile.NewWesternReader(r, "", columns[:4], guessed)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/internal/discover"
 	"github.com/tokenlake/tokenlake/internal/site"
 	"github.com/tokenlake/tokenlake/internal/testenv"
@@ -210,7 +211,7 @@ func FuzzDraft(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "tokenlake.yaml")
 	f.Fuzz(func(t *testing.T, content string) {
-		sample, err := discover.File("users.csv", strings.NewReader(content), "")
+		sample, err := discover.File("users.csv", datafile.Open(t.Context(), strings.NewReader(content), datafile.Options{}))
 		if err != nil {
 			return
 		}

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
+	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/connectors/textfile"
-	"github.com/tokenlake/tokenlake/internal/charset"
 	"github.com/tokenlake/tokenlake/internal/csvtext"
 	"github.com/tokenlake/tokenlake/internal/rows"
 )
@@ -47,20 +47,18 @@ func newSample(name string) *Sample {
 	return s
 }
 
-// open is the one place that knows the formats of files. It returns the
-// records, and for CSV the header that they follow.
-func open(file io.Reader, encoding string) (*textfile.Reader, *csvtext.Header, error) {
-	as, err := charset.Lookup(encoding)
+// open returns a file's records, and for CSV the header that they follow.
+func open(file *datafile.File) (*textfile.Reader, *csvtext.Header, error) {
+	text, err := file.Text()
 	if err != nil {
 		return nil, nil, err
 	}
-	text := charset.NewReader(file, as)
 	head, err := io.ReadAll(io.LimitReader(text, headSize))
 	if err != nil {
 		return nil, nil, err
 	}
 	// Without columns to look for, a reader only tells the format.
-	probe, err := textfile.NewReader(bytes.NewReader(head), "", nil)
+	probe, err := textfile.NewReader(bytes.NewReader(head), text.Format, nil)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -70,7 +68,7 @@ func open(file io.Reader, encoding string) (*textfile.Reader, *csvtext.Header, e
 			return nil, nil, err
 		}
 	}
-	r, err := textfile.NewReader(io.MultiReader(bytes.NewReader(head), text), "", names)
+	r, err := textfile.NewReader(io.MultiReader(bytes.NewReader(head), text), text.Format, names)
 	if err != nil || r.Header() == nil {
 		return r, nil, err
 	}
@@ -80,13 +78,13 @@ func open(file io.Reader, encoding string) (*textfile.Reader, *csvtext.Header, e
 
 // File reads a whole file. Without an encoding, text that has no byte-order
 // mark and is not UTF-8 is taken for Windows-1252.
-func File(name string, file io.Reader, encoding string) (*Sample, error) {
-	r, header, err := open(file, encoding)
+func File(name string, file *datafile.File) (*Sample, error) {
+	r, header, err := open(file)
 	if err != nil {
 		return nil, err
 	}
 	s := newSample(name)
-	s.encoding = encoding
+	s.encoding = file.Encoding
 	read := s.jsonReader()
 	if header != nil {
 		read = s.csvReader(header)

@@ -3,12 +3,9 @@ package rewind
 
 import (
 	"context"
-	"crypto/aes"
-	"crypto/cipher"
-	"crypto/rand"
 	"errors"
 	"io"
-	"os"
+	"math"
 )
 
 // Reader goes back to the start once. What it has read of a pipe waits in a
@@ -17,10 +14,7 @@ type Reader struct {
 	source io.Reader
 	seeker io.Seeker // nil for a pipe
 	start  int64
-
-	spool  *os.File
-	key    cipher.Block
-	writer io.Writer
+	spool  *spool
 }
 
 // New wraps an input. Reading a pipe gives up when ctx ends.
@@ -40,25 +34,16 @@ func New(ctx context.Context, source io.Reader) *Reader {
 	return &Reader{source: out}
 }
 
-func (r *Reader) stream() cipher.Stream { return cipher.NewCTR(r.key, make([]byte, aes.BlockSize)) }
-
 func (r *Reader) Read(p []byte) (n int, err error) {
 	if r.seeker != nil {
 		return r.source.Read(p)
 	}
 	if r.spool == nil {
-		key := make([]byte, 32)
-		_, _ = rand.Read(key) // never fails
-		if r.key, err = aes.NewCipher(key); err != nil {
+		if r.spool, err = newSpool(); err != nil {
 			return 0, err
 		}
-		if r.spool, err = os.CreateTemp("", "tokenlake-"); err != nil {
-			return 0, err
-		}
-		_ = os.Remove(r.spool.Name()) // where an open file cannot be removed, Close does it
-		r.writer = cipher.StreamWriter{S: r.stream(), W: r.spool}
 	}
-	return io.TeeReader(r.source, r.writer).Read(p)
+	return io.TeeReader(r.source, r.spool).Read(p)
 }
 
 // Rewind returns the whole input from its start.
@@ -70,8 +55,7 @@ func (r *Reader) Rewind() (io.Reader, error) {
 	if r.spool == nil {
 		return r.source, nil
 	}
-	_, err := r.spool.Seek(0, io.SeekStart)
-	return io.MultiReader(cipher.StreamReader{S: r.stream(), R: r.spool}, r.source), err
+	return io.MultiReader(io.NewSectionReader(r.spool, 0, math.MaxInt64), r.source), nil
 }
 
 // Close drops the temporary file and stops reading a pipe.
@@ -81,7 +65,6 @@ func (r *Reader) Close() (err error) {
 	}
 	if r.spool != nil {
 		err = errors.Join(err, r.spool.Close())
-		_ = os.Remove(r.spool.Name()) // mostly gone already
 	}
 	return err
 }

@@ -33,7 +33,7 @@ func TestTheTemporaryFileHoldsNothingInClear(t *testing.T) {
 	t.Setenv("TMPDIR", dir)
 	r := New(t.Context(), io.MultiReader(strings.NewReader("ann@example.com")))
 	text, readErr := io.ReadAll(r)
-	spooled, spoolErr := io.ReadAll(io.NewSectionReader(r.spool, 0, 100))
+	spooled, spoolErr := io.ReadAll(io.NewSectionReader(r.spool.file, 0, 100))
 	closeErr := r.Close()
 	left, err := os.ReadDir(dir)
 	if err := errors.Join(readErr, spoolErr, closeErr, err); err != nil || len(spooled) != len(text) || strings.Contains(string(spooled), "example") || len(left) > 0 {

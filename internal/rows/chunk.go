@@ -8,6 +8,7 @@ type Record struct {
 	Partition int32  // -1 outside Kafka
 	Offset    int64  // the Kafka offset, or the line of a file
 	Arrived   int64  // microseconds since 1970
+	Refused   error  // rejects the record, whose Data is then only searched for ids
 }
 
 // Chunk is a run of records in columns. It refers to nothing in the records

@@ -46,6 +46,8 @@ func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
 		err := parse(r.Data)
 		parsed := err == nil || errors.Is(err, errEncoding) // which is reported after all else is read
 		switch {
+		case r.Refused != nil:
+			err = r.Refused
 		case r.Data == nil:
 			err = errors.New("larger than 16 MiB, too large to keep; only the source has it")
 		case len(r.Data) > int(d.layout.limits.RecordSize):

@@ -42,7 +42,7 @@ func TestBadRecordsAreRejectedWithoutQuotingThem(t *testing.T) {
 		with(`"n": 9223372036854775808`):          "field n: not an int",
 		with(`"n": 1.5`):                          "field n: not an int",
 		with(`"f": 9007199254740993`):             "field f: not a float",
-		with(`"f": "1,5"`):                        "set decimal_comma",
+		with(`"f": "1,500"`):                      "set decimal_comma",
 		with(`"d": 1.234`):                        "field d: not a decimal(4,2)",
 		with(`"d": 100`):                          "field d: not a decimal(4,2)",
 		with(`"b": "Zelda"`):                      "field b: not a bool",

@@ -210,9 +210,9 @@ func (d *Decoder) isPlaceholder(id []byte) bool {
 func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err error) {
 	t, ok := n.config.Type, true
 	numeric := t.Kind == schemas.Int || t.Kind == schemas.Float || t.Kind == schemas.Decimal
-	if numeric && quoted && d.layout.Dataset.DecimalComma {
+	if numeric && quoted && (d.layout.Dataset.DecimalComma || scalar.HasDecimalComma(text)) {
 		if d.buffer, ok = scalar.AppendPointed(d.buffer[:0], text); !ok {
-			return fmt.Errorf("not a %s with a decimal comma (decimal_comma is set)", t)
+			return fmt.Errorf("not %s with a decimal comma (decimal_comma)", withArticle(t))
 		}
 		text = d.buffer
 	}
@@ -259,7 +259,7 @@ func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err e
 	case ok:
 		return err
 	case numeric && bytes.IndexByte(text, ',') >= 0:
-		return fmt.Errorf("not %s; for numbers such as 12,50 set decimal_comma", withArticle(t))
+		return fmt.Errorf("not %s; if 1,250 means one and a quarter, set decimal_comma", withArticle(t))
 	}
 	return fmt.Errorf("not %s", withArticle(t))
 }

@@ -192,6 +192,14 @@ func AppendPointed(dst, b []byte) ([]byte, bool) {
 	return append(dst, b...), !bytes.ContainsAny(b, "., ")
 }
 
+// HasDecimalComma reports whether a number's comma can only be a decimal comma,
+// as in 12,50 or 1.234,500. That of 1,234 could also group thousands.
+func HasDecimalComma(b []byte) bool {
+	whole, fraction, found := bytes.Cut(bytes.TrimLeft(b, "+-"), []byte(","))
+	digits, rest := leadingDigits(fraction)
+	return found && len(whole) > 0 && len(digits) > 0 && len(rest) == 0 && (len(digits) != 3 || len(whole) > 3 || whole[0] == '0')
+}
+
 // Bool reads true, t, yes, y and 1 or their opposites, in any case.
 func Bool(b []byte) (value, ok bool) {
 	var lower [5]byte

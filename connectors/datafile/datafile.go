@@ -1,0 +1,202 @@
+// Package datafile opens the files that users hand in, whatever their format,
+// as CSV or JSON text in UTF-8. It tells formats apart by content, never by name.
+package datafile
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/connectors/avro"
+	"github.com/tokenlake/tokenlake/connectors/parquet"
+	"github.com/tokenlake/tokenlake/connectors/xlsx"
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/inflate"
+	"github.com/tokenlake/tokenlake/internal/rewind"
+)
+
+// Options say what a file cannot say of itself. All are optional.
+type Options struct {
+	Path         string    // whose NAME=VALUE folders add columns to Parquet and Avro
+	Encoding     string    // of text without a byte-order mark
+	Sheet        string    // of a workbook: its name, or its number from 1
+	DecimalComma bool      // a workbook's numbers are written as 12,5
+	Progress     io.Writer // gets the stored bytes as Text reads them
+}
+
+// File is an open file or pipe.
+type File struct {
+	Options
+	source io.Reader
+	twice  *rewind.Reader
+
+	whole  *io.SectionReader // of a format that is read from its end
+	kind   string            // of whole
+	closer io.Closer         // of a copy behind whole
+}
+
+// Text is a file's content. A record of Avro or Parquet, or a row of a sheet,
+// is one line.
+type Text struct {
+	io.Reader
+	Format string // "csv", "json", or "" if the file was text already
+}
+
+// Open wraps a source, which the caller closes. Reading a pipe gives up when ctx ends.
+func Open(ctx context.Context, source io.Reader, o Options) *File {
+	return &File{Options: o, source: source, twice: rewind.New(ctx, source)}
+}
+
+// Preview returns the content for a first look. It may be called once, before Text.
+func (f *File) Preview() (Text, error) { return f.open(f.twice, true) }
+
+// Text returns the content from its start. It may be called once.
+func (f *File) Text() (Text, error) {
+	if f.whole != nil {
+		return f.table()
+	}
+	stored, err := f.twice.Rewind()
+	if err != nil {
+		return Text{}, err
+	}
+	if f.Progress != nil {
+		stored = io.TeeReader(stored, f.Progress)
+	}
+	return f.open(stored, false)
+}
+
+// Close drops the temporary files.
+func (f *File) Close() error {
+	if f.closer != nil {
+		return errors.Join(f.closer.Close(), f.twice.Close())
+	}
+	return f.twice.Close()
+}
+
+const parquetMagic, zipMagic = "PAR1\x15", "PK\x03\x04"
+
+var unread = map[string]string{
+	"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password; save it as xlsx without one",
+	"\xfd7zX":          "compressed with xz; pipe it through unxz",
+	"\x04\x22\x4d\x18": "compressed with lz4; pipe it through unlz4",
+	"BZh9":             "compressed with bzip2; pipe it through bunzip2",
+	"7z\xbc\xaf":       "a 7z archive; unpack it",
+	"ORC\n":            "an ORC file; convert it to Parquet",
+	"PARE\x15":         "an encrypted Parquet file; decrypt it",
+}
+
+// sniff waits for no more of a slow pipe than it must.
+func sniff(source io.Reader) (*bufio.Reader, string, error) {
+	r := bufio.NewReader(source)
+	head, err := r.Peek(4)
+	if strings.HasPrefix(string(head), "PAR") && err == nil {
+		head, err = r.Peek(5)
+	}
+	if err == io.EOF {
+		err = nil
+	}
+	return r, string(head), err
+}
+
+// trial is how much of a compressed file is unpacked before any of it is used,
+// so that a bomb is refused before it has added a record.
+const trial = 64 << 20
+
+func (f *File) open(stored io.Reader, preview bool) (Text, error) {
+	r, head, err := sniff(stored)
+	local, packing := f.local(), inflate.Format([]byte(head))
+	if err == nil && packing != "" {
+		if preview && local != nil && isBomb(local, packing) {
+			return Text{}, inflate.ErrBomb
+		}
+		if stored, err = inflate.NewReader(r, packing); err == nil {
+			r, head, err = sniff(stored)
+		}
+		local = nil
+	}
+	switch {
+	case err != nil:
+		return Text{}, err
+	case inflate.Format([]byte(head)) != "":
+		return Text{}, errors.New("the file is compressed twice; unpack it once")
+	case unread[head] != "":
+		return Text{}, fmt.Errorf("the file is %s", unread[head])
+	case head == avro.Magic:
+		records, err := avro.NewReader(r)
+		return Text{&lines{next: withPartitions(f.Path, records.Next), unit: "record"}, "json"}, err
+	case head == parquetMagic, head == zipMagic:
+		if f.whole, f.kind = local, head; local == nil {
+			if f.whole, f.closer, err = rewind.Copy(r); err != nil {
+				return Text{}, err
+			}
+		}
+		return f.table()
+	}
+	encoding, err := charset.Lookup(f.Encoding)
+	return Text{Reader: charset.NewReader(r, encoding)}, err
+}
+
+// local returns the source if it is a file on disk.
+func (f *File) local() *io.SectionReader {
+	if file, ok := f.source.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			return io.NewSectionReader(file, 0, info.Size())
+		}
+	}
+	return nil
+}
+
+func isBomb(stored io.Reader, packing string) bool {
+	plain, err := inflate.NewReader(stored, packing)
+	if err == nil {
+		_, err = io.CopyN(io.Discard, plain, trial)
+	}
+	return errors.Is(err, inflate.ErrBomb)
+}
+
+func (f *File) table() (Text, error) {
+	if f.kind == parquetMagic {
+		records, err := parquet.NewRecords(f.whole)
+		return Text{&lines{next: withPartitions(f.Path, records.Next), unit: "row"}, "json"}, err
+	}
+	sheet, err := xlsx.Open(f.whole, f.Sheet)
+	if err != nil {
+		return Text{}, err
+	}
+	sheet.DecimalComma = f.DecimalComma
+	return Text{&lines{next: sheet.Next, unit: "row"}, "csv"}, nil
+}
+
+// lines reads records as text. Those before a failure are all delivered, and
+// nothing of the one that failed.
+type lines struct {
+	next  func(dst []byte) ([]byte, error)
+	unit  string
+	count int
+
+	buffer, ready []byte
+	err           error
+}
+
+func (l *lines) Read(p []byte) (int, error) {
+	if len(l.ready) == 0 {
+		for l.buffer = l.buffer[:0]; l.err == nil && len(l.buffer) < len(p); {
+			l.count++
+			if longer, err := l.next(l.buffer); err == nil {
+				l.buffer = append(longer, '\n')
+			} else if l.err = err; err != io.EOF {
+				l.err = fmt.Errorf("%s %d: %w", l.unit, l.count, err)
+			}
+		}
+		if l.ready = l.buffer; len(l.ready) == 0 {
+			return 0, l.err
+		}
+	}
+	n := copy(p, l.ready)
+	l.ready = l.ready[n:]
+	return n, nil
+}

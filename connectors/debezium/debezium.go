@@ -1,0 +1,161 @@
+// Package debezium reads Debezium's change events, and decodes the values that
+// Kafka Connect writes as base64 or as counts of days and microseconds.
+package debezium
+
+import (
+	"cmp"
+	"encoding/base64"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tokenlake/tokenlake/internal/jsontext"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Reader reads one dataset's events. One goroutine uses it at a time.
+type Reader struct {
+	// A schema, where an event has one, says what its values mean. The
+	// dataset's types then decide what is left.
+	bySchema       map[string]*jsontext.Edit
+	typed, untyped *jsontext.Edit
+	buffer         []byte
+}
+
+// NewReader takes a dataset whose fields are spelled out, as after.id and op.
+func NewReader(d *schemas.Dataset) *Reader {
+	return &Reader{bySchema: map[string]*jsontext.Edit{}, typed: byTypes(d, "text"), untyped: byTypes(d, d.Source.Decimals)}
+}
+
+// byTypes keeps both rows whole, and of the rest of the envelope only what the
+// dataset lists. The configuration cannot list source.query.
+func byTypes(d *schemas.Dataset, decimals string) *jsontext.Edit {
+	root := &jsontext.Edit{Only: true}
+	root.At("before")
+	root.At("after")
+	for _, f := range d.Fields {
+		e, kind := root.At(f.Name), f.Type.Kind
+		switch top, _, nested := strings.Cut(f.Name, "."); {
+		case top != "before" && top != "after":
+			root.At(top).Only = nested
+		case kind == schemas.Decimal, kind == schemas.Int, kind == schemas.Float:
+			e.Change = number(f.Type, decimals)
+		case kind == schemas.Date && f.Unit == "":
+			e.Change = temporal(jsontext.Date)
+		}
+	}
+	return root
+}
+
+const maxSchemas = 100
+
+// Unwrap takes valid JSON out of Kafka Connect's {"schema": …, "payload": …},
+// if it is in one. With an error it still returns the payload.
+func (r *Reader) Unwrap(dst, text []byte) (_ []byte, wrapped bool, err error) {
+	var schema, payload []byte
+	for name, value := range jsontext.Members(text) {
+		switch string(name) {
+		case "schema":
+			schema = value
+		case "payload":
+			payload = value
+		default:
+			return append(dst, text...), false, nil
+		}
+	}
+	if payload == nil {
+		return append(dst, text...), false, nil
+	}
+	edit, known := r.bySchema[string(schema)]
+	if !known && schema != nil {
+		if edit, err = parseSchema(schema); err != nil {
+			return append(dst, payload...), true, err
+		}
+		if len(r.bySchema) == maxSchemas {
+			clear(r.bySchema)
+		}
+		r.bySchema[string(schema)] = edit
+	}
+	dst, err = edit.Apply(dst, payload)
+	return dst, jsontext.Is(schema, '{'), err
+}
+
+// Read appends the event in valid JSON as a record, and says whether it is a
+// delete. With typed, a schema has been applied before. With an error it
+// returns the record as far as it could be decoded.
+func (r *Reader) Read(dst, text []byte, typed bool) (_ []byte, deleted bool, err error) {
+	event, wrapped, schemaErr := r.Unwrap(r.buffer[:0], text)
+	r.buffer = event
+	op := string(jsontext.Text(jsontext.Find(event, "op")))
+	if !slices.Contains([]string{"c", "r", "u", "d", "t", "m"}, op) {
+		return append(dst, event...), false, errors.New("not a Debezium change event: it has no op such as c, u or d; for flattened events remove source.envelope")
+	}
+	edit := r.untyped
+	if typed || wrapped {
+		edit = r.typed
+	}
+	dst, err = edit.Apply(dst, event)
+	return dst, op == "d", cmp.Or(schemaErr, err)
+}
+
+// temporal leaves alone what is not a whole number, for the decoder to judge.
+func temporal(write jsontext.Temporal) func(dst, value []byte) ([]byte, error) {
+	return func(dst, value []byte) ([]byte, error) {
+		if n, err := strconv.ParseInt(string(value), 10, 64); err == nil {
+			return write(dst, n), nil
+		}
+		return append(dst, value...), nil
+	}
+}
+
+func fromBase64(value []byte) ([]byte, bool) {
+	if !jsontext.Is(value, '"') {
+		return nil, false
+	}
+	b, err := base64.StdEncoding.Strict().AppendDecode(nil, jsontext.Text(value))
+	return b, err == nil && len(b) > 0
+}
+
+// decimal decodes base64, and leaves a JSON number as it is.
+func decimal(scale int) func(dst, value []byte) ([]byte, error) {
+	return func(dst, value []byte) ([]byte, error) {
+		if unscaled, ok := fromBase64(value); ok {
+			return jsontext.Decimal(dst, unscaled, scale)
+		} else if jsontext.Is(value, '"') {
+			return dst, errors.New("not a decimal in base64")
+		}
+		return append(dst, value...), nil
+	}
+}
+
+// variableScale decodes {"scale": 2, "value": "BNI="}.
+func variableScale(dst, value []byte) ([]byte, error) {
+	scale, err := strconv.Atoi(string(jsontext.Find(value, "scale")))
+	unscaled, ok := fromBase64(jsontext.Find(value, "value"))
+	if err != nil || !ok {
+		return dst, errors.New("an object that is not a decimal with its scale")
+	}
+	return jsontext.Decimal(dst, unscaled, scale)
+}
+
+// number decodes a decimal that no schema has explained. Its scale is then the field's.
+func number(t schemas.Type, decimals string) func(dst, value []byte) ([]byte, error) {
+	return func(dst, value []byte) ([]byte, error) {
+		if jsontext.Is(value, '{') {
+			return variableScale(dst, value)
+		}
+		unscaled, isBase64 := fromBase64(value)
+		if !isBase64 || decimals == "text" {
+			return append(dst, value...), nil
+		}
+		_, err := strconv.ParseFloat(string(jsontext.Text(value)), 64)
+		switch {
+		case decimals == "" && !errors.Is(err, strconv.ErrSyntax):
+			return dst, errors.New("the text could be a number or base64; set source.decimals to text or base64")
+		case t.Kind == schemas.Float:
+			return dst, errors.New("a decimal in base64 does not say its scale; give the field the column's type, as decimal(10,2)")
+		}
+		return jsontext.Decimal(dst, unscaled, t.Scale)
+	}
+}

@@ -1,0 +1,150 @@
+package parquet
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"io"
+
+	"github.com/andybalholm/brotli"
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
+	"github.com/parquet-go/parquet-go/format"
+)
+
+// The library allocates whatever a file asks for, so a file from outside is
+// measured before the library reads it.
+const (
+	maxFooter     = 64 << 20
+	maxDepth      = 250
+	maxPage       = 128 << 20
+	maxPageValues = 1 << 24
+	maxHeld       = 512 << 20 // the dictionaries and the largest pages of all columns
+)
+
+var (
+	errPage = errors.New("a page expands to over 128 MiB or 16 million values, as in a decompression bomb; write the file with smaller pages")
+	errHeld = errors.New("one page of each column takes over 512 MiB; write the file with smaller pages")
+)
+
+func checkFooter(source *io.SectionReader) error {
+	var tail [8]byte
+	if _, err := source.ReadAt(tail[:], source.Size()-8); err != nil || string(tail[4:]) != "PAR1" {
+		return errDamaged
+	}
+	size := int64(binary.LittleEndian.Uint32(tail[:]))
+	if size > source.Size()-8 {
+		return errDamaged
+	} else if size > maxFooter {
+		return errors.New("the Parquet footer is larger than 64 MiB")
+	}
+	footer := make([]byte, size)
+	var meta format.FileMetaData
+	if _, err := source.ReadAt(footer, source.Size()-8-size); err != nil || thrift.Unmarshal(new(thrift.CompactProtocol), footer, &meta) != nil {
+		return errDamaged
+	}
+	var open []int32 // children still due, for each group around an element
+	for _, element := range meta.Schema {
+		for len(open) > 0 && open[len(open)-1] <= 0 {
+			open = open[:len(open)-1]
+		}
+		if len(open) > 0 {
+			open[len(open)-1]--
+		}
+		if open = append(open, element.NumChildren.V); len(open) > maxDepth {
+			return errors.New("the Parquet schema is nested deeper than 250 levels")
+		} else if int(element.NumChildren.V) > len(meta.Schema) {
+			return errDamaged
+		}
+	}
+	return nil
+}
+
+func checkPages(source *io.SectionReader, group *format.RowGroup) error {
+	var held int64
+	m := &measurer{pages: bufio.NewReaderSize(nil, 64<<10)}
+	for i := range group.Columns {
+		meta := &group.Columns[i].MetaData
+		start := meta.DataPageOffset
+		if meta.DictionaryPageOffset != 0 {
+			start = meta.DictionaryPageOffset
+		}
+		m.pages.Reset(io.NewSectionReader(source, start, meta.TotalCompressedSize))
+		size, err := m.chunk(meta.Codec)
+		if held += size; err != nil {
+			return err
+		} else if held > maxHeld {
+			return errHeld
+		}
+	}
+	return nil
+}
+
+type measurer struct {
+	pages *bufio.Reader
+	zstd  *zstd.Decoder
+	gzip  gzip.Reader
+}
+
+// chunk returns the size of a column's dictionary and its largest page.
+func (m *measurer) chunk(codec format.CompressionCodec) (int64, error) {
+	var dictionary, largest int64
+	for headers := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(m.pages)); ; {
+		if _, err := m.pages.Peek(1); err == io.EOF {
+			return dictionary + largest, nil
+		}
+		var h format.PageHeader
+		if headers.Decode(&h) != nil {
+			return 0, errDamaged
+		}
+		v2, size := &h.DataPageHeaderV2.V, int64(h.UncompressedPageSize)
+		values := max(h.DataPageHeader.V.NumValues, v2.NumValues, h.DictionaryPageHeader.V.NumValues)
+		if max(size, int64(h.CompressedPageSize)) > maxPage || values > maxPageValues {
+			return 0, errPage
+		}
+		if h.Type == format.DictionaryPage {
+			dictionary += size
+		} else {
+			largest = max(largest, size+4*int64(values))
+		}
+		page := io.LimitReader(m.pages, int64(h.CompressedPageSize))
+		_, err := io.CopyN(io.Discard, page, int64(v2.RepetitionLevelsByteLength)+int64(v2.DefinitionLevelsByteLength))
+		if compressed := !v2.IsCompressed.Valid || v2.IsCompressed.V; err != nil || compressed && m.expands(page, codec, size) {
+			return 0, errDamaged
+		}
+		if _, err := io.Copy(io.Discard, page); err != nil {
+			return 0, err
+		}
+	}
+}
+
+// expands reports whether a page is larger than its header says. Other damage
+// is for the library to find.
+func (m *measurer) expands(page io.Reader, codec format.CompressionCodec, size int64) bool {
+	var plain io.Reader
+	switch codec {
+	case format.Snappy:
+		var head [binary.MaxVarintLen32]byte
+		n, _ := io.ReadFull(page, head[:])
+		stated, _ := binary.Uvarint(head[:n])
+		return stated > uint64(size)
+	case format.Gzip:
+		if plain = &m.gzip; m.gzip.Reset(page) != nil {
+			return false
+		}
+	case format.Zstd:
+		if m.zstd == nil {
+			m.zstd, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxPage)) // the options are valid
+		}
+		if plain = m.zstd; m.zstd.Reset(page) != nil {
+			return true
+		}
+	case format.Brotli:
+		plain = brotli.NewReader(page)
+	default:
+		return false
+	}
+	n, err := io.CopyN(io.Discard, plain, size+1)
+	return n > size || errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded)
+}

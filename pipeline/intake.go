@@ -1,0 +1,227 @@
+package pipeline
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/tokenlake/tokenlake/connectors/debezium"
+	"github.com/tokenlake/tokenlake/connectors/kafka"
+	"github.com/tokenlake/tokenlake/connectors/registry"
+	"github.com/tokenlake/tokenlake/internal/charset"
+	"github.com/tokenlake/tokenlake/internal/jsontext"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/scalar"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// packedHeader stands in a piece, and so in its rejects, where CSV has its
+// header. It says that each record is a whole packed message and not only a value.
+const packedHeader = "\x00kafka/1"
+
+// needsMessages reports whether a dataset reads more of a message than its value.
+func needsMessages(s *schemas.Source) bool {
+	return s.Key != nil || len(s.Headers) > 0 || s.EraseOnDelete != ""
+}
+
+func (p *piece) message(i int) kafka.Message {
+	if string(p.header) == packedHeader {
+		return kafka.Unpack(p.records[i].Data)
+	}
+	return kafka.Message{Value: p.records[i].Data}
+}
+
+// fetchSchemas gives a piece the schemas that its messages name. It runs where
+// records are read, so an outage of the registry holds up reading and rejects nothing.
+func (w *worker) fetchSchemas(ctx context.Context, p *piece) error {
+	s := &p.lane.layout.Dataset.Source
+	values, keys := schemas.InWireFormat(s.Format), s.Key != nil && schemas.InWireFormat(s.Key.Format)
+	if !values && !keys {
+		return nil
+	}
+	p.schemas = registry.Schemas{}
+	fetch := func(wanted bool, data []byte) error {
+		id, ok := registry.SchemaID(data)
+		if _, has := p.schemas[id]; !wanted || !ok || has {
+			return nil
+		}
+		return w.retry.Do(ctx, "fetching a schema", func() (err error) { p.schemas[id], err = w.registry.Schema(ctx, id); return err })
+	}
+	for i := range p.records {
+		m := p.message(i)
+		if err := fetch(values, m.Value); err != nil {
+			return err
+		} else if err := fetch(keys, m.Key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// intake decodes one dataset's pieces. It first makes plain JSON of records
+// that came as something else, and leaves a reject as it came, so that a replay
+// reads it afresh. One goroutine uses it at a time.
+type intake struct {
+	*schemas.Dataset
+	decoder  *rows.Decoder
+	limit    int
+	encoding encoding.Encoding
+	changes  *debezium.Reader // nil without an envelope
+	texts    *jsontext.Edit   // nil without text_in_bytes
+	filled   []string         // the fields that the key and the headers fill
+}
+
+func newIntake(c *schemas.Config, layout *rows.Layout) *intake {
+	d := layout.Dataset
+	in := &intake{Dataset: d, decoder: layout.NewDecoder(), limit: int(c.Limits.RecordSize), filled: d.Source.MessageFields()}
+	in.encoding, _ = charset.Lookup(d.Encoding) // checked with the configuration
+	if d.Source.Envelope != "" {
+		in.changes = debezium.NewReader(d)
+	}
+	for _, path := range d.Source.TextInBytes {
+		in.texts = cmp.Or(in.texts, new(jsontext.Edit))
+		in.texts.At(path).Change = textOfBytes
+	}
+	return in
+}
+
+func textOfBytes(dst, value []byte) ([]byte, error) {
+	text, ok := scalar.AppendBytes(nil, jsontext.Text(value))
+	if !ok || !utf8.Valid(text) {
+		return dst, errors.New("not bytes of UTF-8 text (source.text_in_bytes)")
+	}
+	return jsontext.String(dst, text), nil
+}
+
+func (in *intake) decode(p *piece) {
+	records, header := p.records, p.header
+	if string(header) == packedHeader {
+		header = nil
+	}
+	var deletes []int
+	if p.schemas != nil || len(header) != len(p.header) || in.changes != nil || in.texts != nil || in.encoding != nil {
+		records = slices.Clone(records)
+		for i := range records {
+			if in.prepare(&records[i], p, p.message(i), header != nil) {
+				deletes = append(deletes, i)
+			}
+		}
+	}
+	p.chunk = in.decoder.Decode(records, header)
+	for i := range p.chunk.Rejects {
+		r := &p.chunk.Rejects[i]
+		if _, wire := registry.SchemaID(r.Data); wire && r.Partition >= 0 && !schemas.InWireFormat(in.Source.Format) {
+			r.Reason = "in the Confluent wire format; set source.format to avro, protobuf or json_schema"
+		}
+		if came := p.records[r.Index].Data; !bytes.Equal(came, r.Data) {
+			r.Data = bytes.Clone(came)
+		}
+	}
+	p.deleted = deletedIn(p, deletes)
+	p.records, p.schemas = nil, nil
+}
+
+// prepare rewrites a record, and reports whether it asks for an erasure.
+func (in *intake) prepare(r *rows.Record, p *piece, m kafka.Message, csv bool) (erases bool) {
+	if r.Data = m.Value; r.Data == nil || len(r.Data) > in.limit {
+		return false
+	}
+	fromTopic := r.Partition >= 0
+	if !fromTopic && in.encoding != nil && !utf8.Valid(r.Data) { // rejected before the encoding was set
+		r.Data, r.Refused = in.encoding.NewDecoder().Bytes(r.Data)
+	}
+	if csv {
+		return false
+	}
+	typed := fromTopic && schemas.InWireFormat(in.Source.Format)
+	if typed {
+		if r.Data, r.Refused = p.schemas.AppendJSON(make([]byte, 0, 3*len(m.Value)+1), m.Value); r.Refused != nil {
+			r.Data = slices.Concat(r.Data[:min(len(r.Data), in.limit)], []byte(" "), m.Value) // all is searched for ids
+			return false
+		}
+	}
+	if in.changes == nil && in.texts == nil && len(in.filled) == 0 {
+		return false
+	}
+	text, err := jsontext.Valid(r.Data)
+	if err != nil || !jsontext.Is(text, '{') {
+		r.Refused = cmp.Or(err, errors.New("not a JSON object"))
+		return false
+	}
+	var deleted bool
+	if in.changes != nil {
+		text, deleted, r.Refused = in.changes.Read(nil, text, typed && in.Source.Format == "avro")
+	}
+	if fromTopic && len(in.filled) > 0 {
+		text, err = in.addMessageFields(text, m, p.schemas)
+		r.Refused = cmp.Or(r.Refused, err)
+	}
+	if in.texts != nil {
+		text, err = in.texts.Apply(nil, text)
+		r.Refused = cmp.Or(r.Refused, err)
+	}
+	r.Data = text
+	return deleted && in.asksErasure(r, m)
+}
+
+// addMessageFields puts the key and the headers in place of any members of their names.
+func (in *intake) addMessageFields(text []byte, m kafka.Message, known registry.Schemas) (out []byte, failure error) {
+	out = append(make([]byte, 0, len(text)+len(m.Key)+64), '{')
+	for name, value := range jsontext.Members(text) {
+		if !slices.Contains(in.filled, string(name)) {
+			out = append(jsontext.Key(out, name), value...)
+		}
+	}
+	if key := in.Source.Key; key != nil && m.Key != nil {
+		if value, err := in.key(m.Key, known); err != nil {
+			failure = fmt.Errorf("the key: %w", err)
+		} else {
+			out = append(jsontext.Key(out, key.Field), value...)
+		}
+	}
+	for _, h := range in.Source.Headers {
+		if value := m.Header(h.Name); value != nil {
+			out = in.appendRaw(jsontext.Key(out, h.Field), h.Field, value)
+		}
+	}
+	return append(out, '}'), failure
+}
+
+func (in *intake) appendRaw(dst []byte, field string, value []byte) []byte {
+	if f := in.Field(field); f != nil && f.Type.Kind == schemas.Bytes {
+		return jsontext.Bytes(dst, value)
+	}
+	return jsontext.String(dst, value)
+}
+
+func (in *intake) key(data []byte, known registry.Schemas) (text []byte, err error) {
+	switch format := in.Source.Key.Format; {
+	case format == "text":
+		if _, wire := registry.SchemaID(data); wire && in.Field(in.Source.Key.Field) != nil && in.Field(in.Source.Key.Field).Type.Kind != schemas.Bytes {
+			return nil, errors.New("not text; set source.key.format")
+		}
+		return in.appendRaw(nil, in.Source.Key.Field, data), nil
+	case format == "int" && len(data) == 4:
+		return strconv.AppendInt(nil, int64(int32(binary.BigEndian.Uint32(data))), 10), nil
+	case format == "int" && len(data) == 8:
+		return strconv.AppendInt(nil, int64(binary.BigEndian.Uint64(data)), 10), nil
+	case format == "int":
+		return nil, errors.New("not an integer of 4 or 8 bytes")
+	case format != "json":
+		if data, err = known.AppendJSON(nil, data); err != nil {
+			return nil, err
+		}
+	}
+	if text, err = jsontext.Valid(data); err == nil && in.changes != nil {
+		text, _, err = in.changes.Unwrap(nil, text)
+	}
+	return text, err
+}

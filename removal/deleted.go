@@ -1,0 +1,51 @@
+package removal
+
+import (
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+// Deletion says that a person's row was deleted from its source.
+type Deletion struct {
+	Name mapping.Name
+	Time int64 // in microseconds since 1970
+}
+
+// EraseDeleted erases the people in the caller's transaction. It passes over
+// those who are erased already or were readmitted after the deletion, so the
+// same deletion again changes nothing. Its runs need Finish.
+func EraseDeleted(tx *store.Tx, deletions []Deletion) error {
+	for part := range slices.Chunk(deletions, maxNames) {
+		d, blinds := mapping.NewDirectory(tx), make([]keys.Blind, len(part))
+		for i, deletion := range part {
+			id, err := d.Resolve(deletion.Name)
+			if err != nil {
+				return err
+			}
+			blinds[i] = id.Blind
+		}
+		r, tombstones := Request{Reason: "deleted at the source", unattended: true}, tx.Tombstones(blinds)
+		for i, deletion := range part {
+			if t, removed := tombstones[blinds[i]]; !removed || t.Horizon <= deletion.Time {
+				r.Names = append(r.Names, deletion.Name)
+			}
+		}
+		if len(r.Names) == 0 {
+			continue
+		}
+		result := new(Result)
+		e, err := r.plan(tx, result)
+		if err == nil {
+			_, err = tx.Append(e)
+		}
+		if err != nil {
+			return err
+		} else if result.Ambiguous() {
+			tx.Store.Log.Error("a deleted row's id is shared by several people, who were left alone; erase the right one by another identifier", "run", e.ID)
+		}
+	}
+	return nil
+}
