@@ -17,6 +17,8 @@ type Source struct {
 	EraseOnDelete string `yaml:"erase_on_delete" doc:"The subject who is erased when a change event deletes their row."`
 
 	TextInBytes []string `yaml:"text_in_bytes" doc:"Fields that Avro, Protobuf or Parquet declare as bytes, but that hold UTF-8 text."`
+
+	Open311 *Open311 `yaml:"open311" doc:"Makes the dataset an Open311 service, in place of a topic."`
 }
 
 // Key makes the message key a field.
@@ -65,6 +67,10 @@ func (k *checker) schemaRegistry(r *SchemaRegistry) {
 
 // source runs before the dataset's fields are checked, as it may add to them.
 func (k *checker) source(d *Dataset) {
+	if d.Source.Open311 != nil {
+		k.open311(d)
+		return
+	}
 	s := &d.Source
 	k.topic(&s.Topic)
 	wire := InWireFormat(s.Format) || s.Key != nil && InWireFormat(s.Key.Format)

@@ -5,17 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/big"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/file"
 )
 
-// Edit says what a rewrite leaves out.
+// Edit says what a rewrite leaves out or changes.
 type Edit struct {
 	Drop  map[int64]bool // rows, counted through all the files
 	Blank []string       // columns whose values become null
+
+	// Set has new values by column and row. The column is a top-level value or a
+	// list of values, and no values make it null. A value is a string, a bool, a
+	// float64, or a *big.Int for all that Parquet stores as a whole number.
+	Set map[string]map[int64][]any
 }
+
+// Empty reports whether the edit changes nothing.
+func (e *Edit) Empty() bool { return len(e.Drop)+len(e.Blank)+len(e.Set) == 0 }
 
 // Rewrite returns one file with the rows of files that have equal Columns. It
 // copies values and levels as they are stored, so no type changes.
@@ -58,7 +67,7 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 	for i, c := range first.Columns {
 		to, err := group.NextColumn()
 		if err == nil {
-			err = (&leafCopy{readers, i, edit.Drop, slices.Contains(edit.Blank, c.Path)}).to(to)
+			err = (&leafCopy{readers, i, edit.Drop, slices.Contains(edit.Blank, c.Path), edit.Set[c.Path]}).to(to)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("column %s: %w", c.Path, err)
@@ -73,6 +82,7 @@ type leafCopy struct {
 	column int
 	drop   map[int64]bool
 	blank  bool
+	set    map[int64][]any
 }
 
 func (c *leafCopy) to(w file.ColumnChunkWriter) error {
@@ -130,9 +140,19 @@ func copyLeaf[T any](c *leafCopy, write func([]T, []int16, []int16) (int64, erro
 					if level == present {
 						next++
 					}
-					switch {
-					case c.drop[row]:
+					switch given, set := c.set[row]; {
+					case c.drop[row], set && rep[i] > 0:
 						continue
+					case set:
+						n := len(outValues)
+						outValues = appendStored(outValues, given, r.Descriptor().TypeLength())
+						for j := range len(outValues) - n {
+							outDef, outRep = append(outDef, present), append(outRep, int16(min(j, 1)))
+						}
+						if len(outValues) > n {
+							continue
+						}
+						level = 0
 					case level != present:
 					case c.blank:
 						level--
@@ -153,4 +173,29 @@ func copyLeaf[T any](c *leafCopy, write func([]T, []int16, []int16) (int64, erro
 		}
 	}
 	return flush()
+}
+
+// appendStored appends values as a column of T stores them. It leaves out those
+// that the column cannot hold, as in a file from before a change of type.
+func appendStored[T any](to []T, values []any, length int) []T {
+	for _, v := range values {
+		switch given := v.(type) {
+		case string:
+			v = parquet.ByteArray(given)
+		case *big.Int:
+			switch any(to).(type) {
+			case []int32:
+				v = int32(given.Int64())
+			case []int64:
+				v = given.Int64()
+			case []parquet.FixedLenByteArray:
+				complement := new(big.Int).Mod(given, new(big.Int).Lsh(big.NewInt(1), uint(8*length)))
+				v = parquet.FixedLenByteArray(complement.FillBytes(make([]byte, length)))
+			}
+		}
+		if stored, fits := v.(T); fits {
+			to = append(to, stored)
+		}
+	}
+	return to
 }

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/apikey"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Caller is who a request is from. One without a role may do nothing here.
@@ -176,9 +178,37 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 		refuse(huma.Error401Unauthorized("send a valid API key or OIDC token as Authorization: Bearer …"))
 	case caller != nil && !caller.Is(r.Roles...):
 		refuse(a.problem(acting, r, Forbidden("the caller's role may not do this")))
+	case caller != nil && caller.InBrowser() && r.Pattern != SendRecords:
+		refuse(a.problem(acting, r, Forbidden("a browser key can only submit")))
 	default:
 		next(huma.WithContext(ctx, context.WithValue(acting, callerKey{}, caller)))
 	}
+}
+
+// SendRecords is the one route that takes a browser key.
+const SendRecords = "POST /v1/datasets/{name}/records"
+
+// AdmitSender applies a caller's bounds to one submission to a dataset. origin
+// is the request's Origin header.
+func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin string) error {
+	switch {
+	case !c.Is(apikey.Intake, apikey.Service):
+		return Forbidden("the caller's role may not send records")
+	case !c.HasDataset(d):
+		return Forbidden("the caller may not send to this dataset")
+	case c.InBrowser() && !slices.Contains(c.Origins, origin) && !a.isOwn(origin):
+		return Forbidden("this browser key may not be used from this origin")
+	case c.Rate > 0 && !a.Allow("submissions of "+c.Actor, float64(c.Rate)/60, c.Rate):
+		wait := http.Header{"Retry-After": {strconv.Itoa((59 + c.Rate) / c.Rate)}}
+		return huma.ErrorWithHeaders(huma.Error429TooManyRequests("too many submissions with this key; try again in a minute"), wait)
+	}
+	return nil
+}
+
+// isOwn reports whether an origin is that of the report form, which only a
+// key's own origins may frame.
+func (a *API) isOwn(origin string) bool {
+	return strings.Contains(origin, "://") && strings.HasPrefix(a.URL+"/", origin+"/")
 }
 
 // Person names a person in a request's body.

@@ -38,6 +38,7 @@ type Rights struct {
 	Areas    []string `json:"areas,omitempty"`
 	Views    []string `json:"views,omitempty" doc:"The default is all for admin and officer, development for analyst, and standard for service."`
 	Purposes []string `json:"purposes,omitempty"`
+	Sending
 }
 
 // HasArea reports whether the rights reach an area.
@@ -83,7 +84,7 @@ func (r *Rights) check(c *schemas.Config) error {
 			return fault.Usage("%s", spelling.Unknown("view", view, mapping.Views))
 		}
 	}
-	return nil
+	return r.checkSending(c)
 }
 
 // Key is what is known of a key, without its secret.

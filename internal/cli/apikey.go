@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,6 +29,10 @@ func (a *app) apiKey() *cobra.Command {
 	f.StringSliceVar(&k.Areas, "area", nil, "only these `AREAS`")
 	f.StringSliceVar(&k.Views, "view", nil, "these `VIEWS` (default: all for an officer, development for an analyst, standard for a service)")
 	f.StringSliceVar(&k.Purposes, "purpose", nil, "only these `PURPOSES`")
+	f.StringSliceVar(&k.Datasets, "dataset", nil, "send records only to these `DATASETS`")
+	f.StringVar(&k.Class, "class", "", "server, or browser for a key that is put in a web page (default: browser with --origin)")
+	f.StringSliceVar(&k.Origins, "origin", nil, "the `ORIGINS` of the pages that may use a browser key, such as https://example.org")
+	f.IntVar(&k.Rate, "rate", 0, "at most `N` submissions a minute (default: 60 for a browser key)")
 	_ = create.MarkFlagRequired("role") // the flag exists
 
 	list := &cobra.Command{Use: "list", Short: "List the keys, without their secrets", Args: cobra.NoArgs,
@@ -35,7 +40,7 @@ func (a *app) apiKey() *cobra.Command {
 			all, err := apikey.List(ctx, s)
 			t := a.table("NAME", "ROLE", "ACTIVE", "OWNER", "CREATED", "BOUNDS")
 			for _, k := range all {
-				t.add(k, k.Name, k.Role, k.Active, k.Owner, k.Created, strings.Join(append(append(k.Areas, k.Views...), k.Purposes...), ", "))
+				t.add(k, k.Name, k.Role, k.Active, k.Owner, k.Created, strings.Join(slices.Concat(k.Areas, k.Views, k.Purposes, k.Datasets, k.Origins), ", "))
 			}
 			return t.end(err, "There is no key.")
 		})}

@@ -145,7 +145,7 @@ func Rewrite(ctx context.Context, s *store.Store, dataset string, plan func(*par
 			}
 			var edit parquet.Edit
 			err := Read(ctx, s, f, func(file *parquet.File) (err error) { edit, err = plan(file); return err })
-			if err == nil && len(edit.Drop)+len(edit.Blank) > 0 {
+			if err == nil && !edit.Empty() {
 				if err = replace(ctx, s, []store.File{f}, edit); err == nil {
 					total.Files, total.Rows = total.Files+1, total.Rows+len(edit.Drop)
 				}

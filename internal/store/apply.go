@@ -26,6 +26,8 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 	case ledger.Consent:
 		tx.AddConsents(e.Consents)
 		run = tx.remove(e)
+	case ledger.Curated:
+		tx.curate(e)
 	case ledger.Readmit:
 		for _, t := range e.Targets {
 			tx.exec("UPDATE tombstones SET horizon = ? WHERE blind = ? AND horizon > ?", t.Horizon, t.Blind[:], t.Horizon)
@@ -118,6 +120,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	if e.Kind != ledger.Consent { // whoever consents again is welcome
 		tx.addTombstones(whole)
 	}
+	tx.reachInbox(e)
 	run.Rejects = tx.destroyRejects(e, own, others)
 	if e.Kind == ledger.Retention {
 		run.LegalDestroyed = tx.destroyLegal(e.Time)

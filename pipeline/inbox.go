@@ -1,0 +1,100 @@
+package pipeline
+
+import (
+	"context"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Drain writes to the lake the records that wait in a dataset's inbox. When it
+// returns nil, all that waited at its start are committed, by it or by others
+// who drain meanwhile. It does not wait out an outage: the records keep.
+func Drain(ctx context.Context, s *store.Store, d *schemas.Dataset) (Result, error) {
+	var backlog store.Backlog
+	look := func(tx *store.Tx) error { backlog = tx.Backlogs()[d.Name]; return nil }
+	if err := s.Read(ctx, look); err != nil || backlog.Records == 0 {
+		return Result{}, err
+	}
+	w, err := newWorker(ctx, s, metrics.New(nil), []*schemas.Dataset{d})
+	w.retry.For = min(w.retry.For, drainRetry)
+	for last := backlog.Last; err == nil && backlog.Records > 0 && backlog.First <= last; {
+		if err = w.run(ctx, inboxSource{worker: w, last: last}); err == nil {
+			// A restored store has records that the lake has too.
+			err = s.Write(ctx, func(tx *store.Tx) error { tx.ClearInbox(d.Name); return look(tx) })
+		}
+	}
+	return w.result, err
+}
+
+const drainRetry = 10 * time.Second
+
+// inboxSource reads one lane's inbox up to a last record.
+type inboxSource struct {
+	keepRejects
+	worker *worker
+	last   int64
+}
+
+// read marks each piece with the move that it makes.
+func (src inboxSource) read(ctx context.Context, emit func(*piece) error) error {
+	l := src.worker.lanes[0]
+	for at := (store.Position{}); ; {
+		var waiting []*store.Waiting
+		err := src.worker.store.Read(ctx, func(tx *store.Tx) error {
+			if stored := tx.InboxPosition(l.layout.Dataset.Name); stored.Next > at.Next {
+				at = stored
+			}
+			waiting = tx.OpenInbox(l.layout.Dataset.Name, at.Next, src.last, src.worker.pieceRows(), 4<<20)
+			return nil
+		})
+		if err != nil || len(waiting) == 0 {
+			return err
+		}
+		move := store.Move{Source: store.InboxSource, From: at, To: store.Position{Next: waiting[len(waiting)-1].Seq + 1, Detail: "inbox"}}
+		p := &piece{lane: l, origin: store.InboxSource, mark: move}
+		for _, w := range waiting {
+			p.records = append(p.records, rows.Record{Data: w.Data(), Partition: -1, Offset: w.Seq, Arrived: w.Seq})
+		}
+		if err := emit(p); err != nil {
+			return err
+		}
+		at = move.To
+	}
+}
+
+// claim keeps the pieces that go on from the stored position. Drain reads again
+// what another process has taken only a part of.
+func (inboxSource) claim(tx *store.Tx, c *store.Commit, pieces []*piece) (kept []*piece, _ error) {
+	from := tx.InboxPosition(c.Dataset)
+	move := store.Move{Source: store.InboxSource, From: from, To: from}
+	for _, p := range pieces {
+		if own := p.mark.(store.Move); own.From == move.To {
+			kept, move.To = append(kept, p), own.To
+		}
+	}
+	c.Moves = []store.Move{move}
+	return kept, nil
+}
+
+func (src inboxSource) save(tx *store.Tx, pieces []*piece) {
+	src.keepRejects.save(tx, pieces)
+	layout := pieces[0].lane.layout
+	d := layout.Dataset
+	tx.ClearInbox(d.Name)
+	if d.Source.Open311 == nil || len(d.Subjects) == 0 {
+		return
+	}
+	for _, p := range pieces {
+		for i, v := range p.chunk.Values {
+			if layout.Fields[v.Field].Name == d.Subjects[0].Field {
+				tx.SetReporter(p.chunk.Rows[p.chunk.Refs[v.Ref].Row].Offset, p.chunk.Tokens[i].String())
+			}
+		}
+	}
+}
+
+func (inboxSource) committed(context.Context, *store.Commit) {}
