@@ -143,9 +143,9 @@ func (c Consents) Bases(config *schemas.Config, d *schemas.Dataset, valueType st
 	return bases
 }
 
-// consentRecord is the signed form of an event. Its names are those of a
+// ConsentRecord is the signed form of an event. Its names are those of a
 // MyData consent record where that has one.
-type consentRecord struct {
+type ConsentRecord struct {
 	Version   int           `json:"version"`
 	Issuer    string        `json:"iss"`
 	ID        string        `json:"cr_id"`
@@ -173,7 +173,7 @@ func Pseudonym(s *store.Store, blind keys.Blind) string {
 // SignConsent gives an event its id and record. The id follows from the
 // content, so an event that arrives twice is stored once.
 func SignConsent(s *store.Store, e *ledger.ConsentEvent) (err error) {
-	r := consentRecord{1, s.ID, "", Pseudonym(s, e.Holders[0].Blind), e.Purpose, e.Status, time.UnixMicro(e.Time).UTC(), time.Now().Unix(),
+	r := ConsentRecord{1, s.ID, "", Pseudonym(s, e.Holders[0].Blind), e.Purpose, e.Status, time.UnixMicro(e.Time).UTC(), time.Now().Unix(),
 		time.Time{}, e.Once, e.Explicit, e.Notice, e.Method, e.Of}
 	if e.Until != 0 {
 		r.Until = time.UnixMicro(e.Until).UTC()
@@ -229,15 +229,29 @@ func (p *page) confirm(tx *store.Tx, numbers []int64) error {
 	d.Unasked = true
 	people := d.People(once, false)
 	for i, consents := range d.Consents(people...) {
-		s := consents[p.access.Purpose]
-		if s.Status != ledger.Given || !s.IsOnce() {
-			return ErrStale
-		}
-		used, err := Expiry(tx.Store, s.Grant, time.Now().UnixMicro(), people[i].Holders())
-		if err != nil {
+		if err := use(tx, people[i], consents[p.access.Purpose]); err != nil {
 			return err
 		}
-		tx.AddConsents([]ledger.ConsentEvent{used})
 	}
 	return nil
+}
+
+// UseConsent runs under the write lock before a person's values leave for a
+// purpose. It returns ErrStale unless their consent is in force, and uses up a
+// one-time consent.
+func UseConsent(tx *store.Tx, p *Person, purpose string) error {
+	return use(tx, p, NewDirectory(tx).Consents(p)[0][purpose])
+}
+
+func use(tx *store.Tx, p *Person, s Standing) error {
+	if s.Status != ledger.Given {
+		return ErrStale
+	} else if !s.IsOnce() {
+		return nil
+	}
+	used, err := Expiry(tx.Store, s.Grant, time.Now().UnixMicro(), p.Holders())
+	if err == nil {
+		tx.AddConsents([]ledger.ConsentEvent{used})
+	}
+	return err
 }

@@ -90,6 +90,7 @@ func (k *checker) config() {
 			}
 		}
 	}
+	k.myData()
 	if c.ClickHouse != nil {
 		k.clickHouse(c.ClickHouse)
 	}

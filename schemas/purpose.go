@@ -15,7 +15,8 @@ type Purpose struct {
 
 // Consent configures the intake of consents.
 type Consent struct {
-	Topic string `yaml:"topic" doc:"Kafka topic of consent events."`
+	Topic   string     `yaml:"topic" doc:"Kafka topic of consent events."`
+	Trusted []*Trusted `yaml:"trusted" doc:"By name, the installations whose exported consents may be imported."`
 }
 
 // Controller is the organization that answers for the data.

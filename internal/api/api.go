@@ -69,9 +69,10 @@ type Route struct {
 	Summary string
 	// Roles may call it, and so may an admin. With Public, no caller is looked
 	// for: the handler sees to its own credentials.
-	Roles  []apikey.Role
-	Public bool
-	Status int // of success; the default is 200
+	Roles      []apikey.Role
+	Public     bool
+	Credential string // describes those, for the OpenAPI document
+	Status     int    // of success; the default is 200
 }
 
 // Register adds a route whose input and output are as huma takes them. The
@@ -79,7 +80,7 @@ type Route struct {
 func Register[I, O any](a *API, r Route, handle func(context.Context, *Caller, *I) (*O, error)) {
 	method, path, _ := strings.Cut(r.Pattern, " ")
 	op := huma.Operation{
-		OperationID: huma.GenerateOperationID(method, path, new(O)), Method: method, Path: path, Summary: r.Summary, DefaultStatus: r.Status,
+		OperationID: huma.GenerateOperationID(method, path, new(O)), Method: method, Path: path, Summary: r.Summary, Description: r.Credential, DefaultStatus: r.Status,
 		Tags: []string{strings.Split(strings.TrimPrefix(path, "/v1"), "/")[1]}, MaxBodyBytes: int64(a.Store.Config.API.MaxBody),
 		Middlewares: huma.Middlewares{func(ctx huma.Context, next func(huma.Context)) { a.admit(ctx, r, next) }},
 	}
@@ -173,6 +174,13 @@ func (a *API) problem(ctx context.Context, r Route, err error) error {
 		a.Store.Log.Error("a request failed", "route", r.Pattern, "error", err)
 	}
 	return huma.NewError(status, text)
+}
+
+// LogStranger logs the refusal of someone unknown, at a rate that cannot fill the store.
+func (a *API) LogStranger(ctx context.Context, action, why string) {
+	if a.Allow("logging strangers", 1, 100) {
+		_ = a.problem(ctx, Route{Pattern: action}, Forbidden(why)) // the caller gets another error
+	}
 }
 
 // Unrouted answers what no route takes with problem details, like all errors.

@@ -47,6 +47,15 @@ type receiptResponse struct {
 	Receipt string `json:"receipt"`
 }
 
+type exportedConsents struct {
+	Consents string `json:"consents" doc:"Signed. It holds the identifier that it was exported under."`
+}
+
+type importRequest struct {
+	Consents string `json:"consents"`
+	Area     string `json:"area,omitempty" doc:"Needed where several areas have the id type."`
+}
+
 func (a *API) consent() {
 	s := a.Store
 	forPurpose := func(ctx context.Context, c *Caller, p Person, purpose string) (mapping.Name, error) {
@@ -90,6 +99,25 @@ func (a *API) consent() {
 			return out, err
 		})
 	JSON(a, Route{Pattern: "POST /v1/consents/check", Summary: "Ask whether people consent to a purpose now", Roles: services}, a.check)
+	JSON(a, Route{Pattern: "POST /v1/consents/export", Summary: "Get a person's consents, signed, for another tokenlake", Roles: services},
+		func(ctx context.Context, c *Caller, in *Person) (out exportedConsents, err error) {
+			name, err := a.Name(ctx, c, *in)
+			if err == nil {
+				out.Consents, err = consent.Export(ctx, s, name, c.HasPurpose)
+			}
+			return out, err
+		})
+	JSON(a, Route{Pattern: "POST /v1/consents/import", Summary: "Verify and record the consents that a trusted tokenlake has exported", Roles: services},
+		func(ctx context.Context, c *Caller, in *importRequest) (out Page[consent.Imported], err error) {
+			t, err := consent.Verify(s.Config, in.Consents)
+			if err == nil {
+				t.Name, err = a.Name(ctx, c, Person{in.Area, t.Name.IDType, t.Name.ID})
+			}
+			if err == nil {
+				out.Items, err = consent.Import(ctx, s, t, c.HasPurpose)
+			}
+			return out, err
+		})
 }
 
 func (a *API) check(ctx context.Context, c *Caller, in *checkRequest) (out checkResponse, err error) {

@@ -34,7 +34,7 @@ func (a *app) consent() *cobra.Command {
 		a.recordConsent("deny", ledger.Denied, "Record that a person has said no"),
 		a.recordConsent("pause", ledger.Paused, "Stop all use, but keep the values until the person gives it again"),
 		a.recordConsent("withdraw", ledger.Withdrawn, "End a consent, and remove the values that have no other basis"),
-		a.showConsents(), receipt, a.loadConsents(), a.consentTable())
+		a.showConsents(), receipt, a.loadConsents(), a.consentTable(), a.exportConsents(), a.importConsents())
 }
 
 func (a *app) recordConsent(verb string, status ledger.Status, short string) *cobra.Command {
@@ -166,6 +166,47 @@ func (a *app) consentTable() *cobra.Command {
 			}
 			return finish()
 		})
+	})
+	return c
+}
+
+func anyPurpose(string) bool { return true }
+
+func (a *app) exportConsents() *cobra.Command {
+	return a.forPerson(&cobra.Command{Use: "export ID_TYPE=ID", Short: "Print a person's consents, signed, for another tokenlake", Args: cobra.ExactArgs(1),
+		Long: `Print a person's consents as one signed text. It holds the identifier given here,
+so choose one that the other installation knows too. It lasts for api.download_for.`},
+		func(ctx context.Context, s *store.Store, name mapping.Name, _ []string) error {
+			text, err := consent.Export(ctx, s, name, anyPurpose)
+			if err != nil {
+				return err
+			}
+			return a.result(map[string]string{"consents": text}, "%s", text)
+		})
+}
+
+func (a *app) importConsents() *cobra.Command {
+	c := &cobra.Command{Use: "import FILE", Short: "Verify and record the consents that a trusted tokenlake has exported", Args: cobra.ExactArgs(1)}
+	area := areaFlag(c)
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+		text, err := a.readSmall(args[0])
+		if err != nil {
+			return err
+		}
+		transfer, err := consent.Verify(s.Config, string(text))
+		if err != nil {
+			return err
+		}
+		transfer.Name.Area = *area
+		all, err := consent.Import(ctx, s, transfer, anyPurpose)
+		t := a.table("PURPOSE", "RECORDED", "STATUS", "SKIPPED")
+		for _, one := range all {
+			t.add(one, one.Purpose, one.Recorded, one.Status, one.Skipped)
+		}
+		if err = t.end(err, "The export is empty."); err == nil && slices.ContainsFunc(all, func(one consent.Imported) bool { return one.Skipped != "" }) {
+			return errFindings
+		}
+		return err
 	})
 	return c
 }

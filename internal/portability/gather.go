@@ -42,6 +42,10 @@ type Request struct {
 	Purpose  string
 	Datasets []string
 	Ref      string
+	Action   string // for the audit log; the default is export and the right
+
+	// Confirm, if set, can still refuse the export, under the write lock that logs it.
+	Confirm func(*store.Tx) error
 }
 
 // Export is what is handed to the person.
@@ -76,7 +80,8 @@ type subject struct {
 	first    map[string]int64                   // by dataset: the first commit that can have them
 }
 
-// Gather returns a person's export. The audit log has it before it returns.
+// Gather returns a person's export. The audit log has it before it returns, and
+// a one-time consent to its Purpose is used up.
 func Gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 	if r.Right != Access && r.Right != Portability {
 		return nil, fault.Usage("the right is access or portability")
@@ -105,7 +110,7 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 	}); err != nil {
 		return nil, err
 	}
-	event := store.Event{Action: "export " + string(r.Right), Purpose: r.Purpose, Ref: r.Ref, People: who.person.Numbers()}
+	event := store.Event{Action: cmp.Or(r.Action, "export "+string(r.Right)), Purpose: r.Purpose, Ref: r.Ref, People: who.person.Numbers()}
 	for _, name := range slices.Sorted(maps.Keys(who.values)) {
 		if len(r.Datasets) > 0 && !slices.Contains(r.Datasets, name) {
 			continue
@@ -122,18 +127,26 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 		for _, row := range rows {
 			f.apply(row)
 		}
-		e.Datasets[name], e.LeftOut, event.Values = rows, append(e.LeftOut, f.leftOut()...), event.Values+f.disclosed
+		e.Datasets[name], e.LeftOut, event.Values = rows, append(e.LeftOut, f.leftOut()...), event.Values+max(f.disclosed, len(rows)) // a row tells of them even without a personal value
 	}
 	if err := e.describe(ctx, s, r, who); err != nil {
 		return nil, err
 	}
 	return e, s.Write(ctx, func(tx *store.Tx) error {
 		changed, err := tx.ChangedSince(ledgerSeq)
-		if slices.ContainsFunc(who.person.Blinds(), func(b keys.Blind) bool { return changed[b] }) {
+		if err == nil && r.Confirm != nil {
+			err = r.Confirm(tx)
+		}
+		if err != nil {
+			return err
+		} else if slices.ContainsFunc(who.person.Blinds(), func(b keys.Blind) bool { return changed[b] }) {
 			return mapping.ErrStale
 		}
 		tx.Audit(event)
-		return err
+		if p := s.Config.Purpose(r.Purpose); p != nil && p.NeedsConsent() && event.Values > 0 {
+			return mapping.UseConsent(tx, who.person, r.Purpose)
+		}
+		return nil
 	})
 }
 

@@ -14,6 +14,8 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/api"
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/helsinki"
+	"github.com/tokenlake/tokenlake/internal/mydata"
 	"github.com/tokenlake/tokenlake/internal/store"
 )
 
@@ -41,6 +43,8 @@ func Listen(s *store.Store, address string) (*Server, error) {
 	}
 	server := &Server{API: api.New(s, cmp.Or(settings.URL, scheme+listener.Addr().String())), listener: listener}
 	server.Mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mydata.Routes(server.API)
+	helsinki.Routes(server.API)
 	server.Mux.HandleFunc("/v1/", server.Unrouted)
 	return server, nil
 }

@@ -40,6 +40,8 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 		tx.exec("DELETE FROM held WHERE hold = ?", e.ID)
 		tx.exec("DELETE FROM holds WHERE id = ?", e.ID)
 		run = &Run{ID: e.ID + "-release", Outcome: Outcome{LegalDestroyed: tx.destroyLegal(e.Time)}}
+	case ledger.Dealing:
+		tx.setDealingState(e)
 	case ledger.Unlink:
 		tx.cutLink(e.Targets[0].Blind, e.Targets[1].Blind)
 		tx.unshareConsents(e.Targets[0].Blind, e.Targets[1].Blind)

@@ -75,10 +75,10 @@ func (tx *Tx) SettleConsents(blinds []keys.Blind, now int64) {
 	tx.execIn("UPDATE consents SET due = NULL WHERE due <= ? AND blind IN (*)", blindKeys(blinds), now)
 }
 
-// forgetConsents deletes the events of removed identifiers, and of those that
-// only the removed identities link to.
+// forgetConsents deletes the events and dealings of removed identifiers, and of
+// those that only the removed identities link to.
 func (tx *Tx) forgetConsents(targets []ledger.Target, numbers []any) {
-	if !tx.HasConsents() {
+	if !tx.HasConsents() && !tx.hasDealings() {
 		return
 	}
 	var blinds []keys.Blind
@@ -89,6 +89,7 @@ func (tx *Tx) forgetConsents(targets []ledger.Target, numbers []any) {
 	tx.eachIn(`SELECT blind FROM links l WHERE NOT EXISTS (SELECT 1 FROM links o WHERE o.blind = l.blind AND o.owner != l.owner)
 		AND NOT EXISTS (SELECT 1 FROM identities i WHERE i.blind = l.blind) AND owner IN (*)`, numbers, func() { blinds = append(blinds, linked) }, &linked)
 	tx.execIn("DELETE FROM consents WHERE blind IN (*)", blindKeys(blinds))
+	tx.execIn("DELETE FROM dealings WHERE blind IN (*)", blindKeys(blinds))
 }
 
 // unshareConsents takes from each of two identifiers what it got by its link

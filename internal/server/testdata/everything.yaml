@@ -1,6 +1,8 @@
 controller: {name: Example Air, contact: Privacy office, address: 1 Example Road, email: privacy@example.org, phone: "+12025550100", jurisdiction: FI, policy_url: "https://example.org/privacy"}
 api:
   rate: 100000
+mydata: {rulebook: "1"}
+helsinki: {issuer: "https://id.example.invalid", audience: lake, id_type: customer_id}
 purposes:
   service: {basis: contract}
   marketing: {basis: consent, value_types: [email, name]}

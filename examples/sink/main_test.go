@@ -1,0 +1,44 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/tokenlake/tokenlake/internal/site"
+)
+
+func TestItFetchesUntilThePersonWithdraws(t *testing.T) {
+	s := site.New(t, `
+mydata: {rulebook: v1}
+purposes: {service: {basis: contract}, advice: {basis: consent, value_types: [name]}}
+datasets:
+  trips:
+    subjects: {rider: {field: id, id_type: customer_id}}
+    fields: {km: int, id: string, name: {personal: name}}
+`)
+	sink := func(args ...string) string {
+		var out strings.Builder
+		if err := run(append([]string{s.Path("coach.key")}, args...), &out); err != nil {
+			t.Fatal(err)
+		}
+		return out.String()
+	}
+	s.Ingest("trips", `{"km":7,"id":"42","name":"Ann"}`)
+	s.Run("services", "add", "coach", "--role", "sink", "--purpose", "advice", "--rulebook", "v1", "--key", s.Write("coach.jwk", sink()))
+	s.Run("consent", "give", "customer_id=42", "advice")
+	s.Run("services", "connect", "customer_id=42", "coach")
+	s.Run("services", "authorize", "customer_id=42", "coach", "advice")
+	url := s.Serve().URL
+	if got := sink("coach", url); !strings.Contains(got, `"trips":[{"km":7,"name":"ANN"}]`) {
+		t.Errorf("the sink got %s", got)
+	}
+	s.Run("consent", "withdraw", "customer_id=42", "advice")
+	if got := sink("coach", url); !strings.Contains(got, `"refused":"the authorization is Withdrawn"`) || strings.Contains(got, "ANN") {
+		t.Errorf("after the withdrawal it got %s", got)
+	}
+	log := s.JSON("export", "customer_id=42", "--right", "access")["disclosures"].([]any)
+	if last := log[len(log)-1].(site.Object); len(log) != 2 || fmt.Sprint(last["by"], " ", last["refused"]) != "coach true" {
+		t.Errorf("the person's log is %v", log)
+	}
+}
