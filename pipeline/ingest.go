@@ -120,7 +120,11 @@ func (f *fileSource) open(text datafile.Text) (*textfile.Reader, prefix, error) 
 	if layout.Dataset.Encoding != "" {
 		guessed = nil
 	}
-	r, err := textfile.NewWesternReader(text, cmp.Or(text.Format, f.input.Format), layout.Paths(), guessed)
+	format := cmp.Or(text.Format, f.input.Format)
+	if layout.Dataset.Source.Envelope != "" {
+		format = cmp.Or(format, "json")
+	}
+	r, err := textfile.NewWesternReader(text, format, layout.Paths(), guessed)
 	if err != nil {
 		return nil, prefix{}, err
 	}
@@ -193,6 +197,7 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 		return interrupted(ctx, err)
 	}
 	origin := strings.ToValidUTF8(f.input.Name, "\ufffd") // as PostgreSQL insists
+	changes := f.worker.lanes[0].layout.Dataset.Source.Envelope != ""
 	for warned := f.earlier == "" || f.resume > 0; ctx.Err() == nil; warned = true {
 		records, err := r.Next()
 		if errors.Is(err, io.EOF) {
@@ -207,11 +212,15 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 		for run := range slices.Chunk(records, f.worker.pieceRows()) {
 			p := &piece{lane: f.worker.lanes[0], origin: origin, header: r.Header(), records: make([]rows.Record, 0, len(run))}
 			for _, record := range run {
-				if at.add(record.Text); at.records > f.resume {
+				switch at.add(record.Text); {
+				case at.records <= f.resume:
+				case changes && string(record.Text) == "null": // a tombstone, as a topic's dump has it
+					p.nulls = append(p.nulls, record.Line)
+				default:
 					p.records = append(p.records, rows.Record{Data: record.Text, Partition: -1, Offset: record.Line, Arrived: now})
 				}
 			}
-			if p.mark = at; len(p.records) > 0 {
+			if p.mark = at; len(p.records)+len(p.nulls) > 0 {
 				if err := emit(p); err != nil {
 					return err
 				}

@@ -159,6 +159,7 @@ func (in *intake) prepare(r *rows.Record, p *piece, m kafka.Message, csv bool) (
 	var deleted bool
 	if in.changes != nil {
 		text, deleted, r.Refused = in.changes.Read(nil, text, typed && in.Source.Format == "avro")
+		text = withTime(text, r.Arrived)
 	}
 	if fromTopic && len(in.filled) > 0 {
 		text, err = in.addMessageFields(text, m, p.schemas)
@@ -170,6 +171,18 @@ func (in *intake) prepare(r *rows.Record, p *piece, m kafka.Message, csv bool) (
 	}
 	r.Data = text
 	return deleted && in.asksErasure(r, m)
+}
+
+// withTime gives a change event that has no ts_ms the database's time, or else that of its arrival.
+func withTime(event []byte, arrived int64) []byte {
+	if !jsontext.Is(event, '{') || jsontext.Find(event, "ts_ms") != nil {
+		return event
+	}
+	millis := bytes.Clone(jsontext.Find(event, "source.ts_ms"))
+	if millis == nil {
+		millis = strconv.AppendInt(nil, arrived/1000, 10)
+	}
+	return append(append(jsontext.Key(event[:len(event)-1], "ts_ms"), millis...), '}')
 }
 
 // addMessageFields puts the key and the headers in place of any members of their names.

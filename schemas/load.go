@@ -58,6 +58,9 @@ func maskVariable(v []byte) []byte { return []byte("\ufdd0" + string(v[2:len(v)-
 
 var unmask = strings.NewReplacer("\ufdd0", "${", "\ufdd1", "}").Replace
 
+// Text pasted from a page has no-break spaces where YAML needs plain ones.
+var pastedSpace = regexp.MustCompile(`(?m)(^|:)[ \x{a0}]+`)
+
 // tooDeep returns the line where nesting passes 100 levels, or 0. The parser's
 // memory grows with the square of the depth.
 func tooDeep(tokens token.Tokens) int {
@@ -84,6 +87,12 @@ func tooDeep(tokens token.Tokens) int {
 func parse(name, dir string, text []byte) (*Config, error) {
 	r := &reader{problems: problems{file: name, lines: map[any]int{}}, anchors: map[string]ast.Node{}}
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	if !utf8.Valid(text) {
+		if western, ok := charset.Western(text); ok {
+			text = western
+		}
+	}
+	text = pastedSpace.ReplaceAllFunc(text, func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("\u00a0"), []byte(" ")) })
 	for i, line := range bytes.Split(text, []byte("\n")) {
 		if !utf8.Valid(line) {
 			r.add(i+1, "not UTF-8; save the file as UTF-8")

@@ -132,7 +132,7 @@ var mistakes = []struct{ old, new, want string }{
 	{"state: ./state", "memory: 1MiB", "f:2: memory must be at least"},
 	{"state: ./state", "limits: {depth: 2}", "f:34: field companions[].phone lies 3 levels deep"},
 	{"state: ./state", "version: 1", "f:2: not valid YAML"},
-	{"state: ./state", "state: \xe4", "f:2: not UTF-8"},
+	{"state: ./state", "state: \xc8\xe2\xe0\xed", "f:2: not UTF-8"},
 	{"state: ./state", "state: *nowhere", "f:2: the alias *nowhere has no anchor"},
 	{"state: ./state", "state: " + strings.Repeat("[", 200) + strings.Repeat("]", 200), "f:2: nested over 100 levels"},
 	{"state: ./state", "state:\n" + strings.Repeat("- ", 200), "f:3: nested over 100 levels"},

@@ -107,13 +107,13 @@ func (k *checker) erasedSubject(d *Dataset) {
 }
 
 // noQuery refuses the SQL statement of change events, which repeats the row's
-// values. Events that are read as plain JSON may have it as a token.
+// values. So it does where the events are read as plain JSON.
 func (k *checker) noQuery(d *Dataset) {
 	for _, prefix := range []string{"", "payload."} {
 		f, isChange := d.Field(prefix+"source.query"), func(f *Field) bool {
 			return strings.HasPrefix(f.Name, prefix+"after.") || strings.HasPrefix(f.Name, prefix+"before.")
 		}
-		if f != nil && (d.Source.Envelope != "" || f.Personal == "" && slices.ContainsFunc(d.Fields, isChange)) {
+		if f != nil && (d.Source.Envelope != "" || slices.ContainsFunc(d.Fields, isChange)) {
 			k.add(k.line(f), "%s is the SQL statement, which repeats the row's personal values, so it never reaches the lake; remove the field", f.Name)
 		}
 	}

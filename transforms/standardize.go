@@ -10,6 +10,7 @@ import (
 	"encoding/base64"
 	"net/netip"
 	"strconv"
+	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -125,8 +126,12 @@ func lower(dst, value []byte) ([]byte, bool) {
 	return dst, true
 }
 
+// typeset undoes what word processors do to a name.
+var typeset = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "’", "'", "‘", "'")
+
 func upper(dst, value []byte) ([]byte, bool) {
 	if !isASCII(value) {
+		value = []byte(typeset.Replace(string(value)))
 		return append(dst, norm.NFC.Bytes(cases.Upper(language.Und).Bytes(value))...), true
 	}
 	for _, c := range value {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/twmb/avro/ocf"
 
 	"github.com/tokenlake/tokenlake/internal/inflate"
@@ -79,7 +80,14 @@ func codec(name string) (func([]byte, int64) ([]byte, error), error) {
 	case "snappy":
 		c = ocf.SnappyCodec()
 	case "zstandard":
-		c = ocf.MustZstdCodec(nil, nil) // without options it starts no goroutine, and needs no closing
+		// The library's own codec copies its output over and over for a block of many frames.
+		plain, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxBlock))
+		return func(block []byte, limit int64) ([]byte, error) {
+			if err := plain.Reset(bytes.NewReader(block)); err != nil {
+				return nil, err
+			}
+			return io.ReadAll(io.LimitReader(plain, limit+1))
+		}, err
 	default:
 		return nil, fmt.Errorf("the Avro codec %.20q is not read; use deflate, snappy, zstandard or bzip2", name)
 	}

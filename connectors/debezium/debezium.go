@@ -40,7 +40,9 @@ func byTypes(d *schemas.Dataset, decimals string) *jsontext.Edit {
 		case top != "before" && top != "after":
 			root.At(top).Only = nested
 		case kind == schemas.Decimal, kind == schemas.Int, kind == schemas.Float:
-			e.Change = number(f.Type, decimals)
+			e.Change = number(f.Type, decimals, d.Nulls)
+		case kind == schemas.Bytes:
+			e.Change = binary
 		case kind == schemas.Date && f.Unit == "":
 			e.Change = temporal(jsontext.Date)
 		}
@@ -117,6 +119,14 @@ func fromBase64(value []byte) ([]byte, bool) {
 	return b, err == nil && len(b) > 0
 }
 
+// binary keeps base64 that starts with 0x from being read as hexadecimal.
+func binary(dst, value []byte) ([]byte, error) {
+	if b, ok := fromBase64(value); ok {
+		return jsontext.Bytes(dst, b), nil
+	}
+	return append(dst, value...), nil
+}
+
 // decimal decodes base64, and leaves a JSON number as it is.
 func decimal(scale int) func(dst, value []byte) ([]byte, error) {
 	return func(dst, value []byte) ([]byte, error) {
@@ -140,13 +150,13 @@ func variableScale(dst, value []byte) ([]byte, error) {
 }
 
 // number decodes a decimal that no schema has explained. Its scale is then the field's.
-func number(t schemas.Type, decimals string) func(dst, value []byte) ([]byte, error) {
+func number(t schemas.Type, decimals string, nulls []string) func(dst, value []byte) ([]byte, error) {
 	return func(dst, value []byte) ([]byte, error) {
 		if jsontext.Is(value, '{') {
 			return variableScale(dst, value)
 		}
 		unscaled, isBase64 := fromBase64(value)
-		if !isBase64 || decimals == "text" {
+		if !isBase64 || decimals == "text" || slices.Contains(nulls, string(jsontext.Text(value))) {
 			return append(dst, value...), nil
 		}
 		_, err := strconv.ParseFloat(string(jsontext.Text(value)), 64)

@@ -46,3 +46,19 @@ func TestEncodingsThatCannotBeDecodedAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyWesternTextIsTakenForWindows1252(t *testing.T) {
+	for text, want := range map[string]string{
+		"P\xe4\xe4kk\xf6nen, O\x92Neil, 5 \x80": "Pääkkönen, O’Neil, 5 €",
+		"\xc4IJ\xc4L\xc4":                       "ÄIJÄLÄ",
+		"M\x8akel\x8a":                          "", // Mac Roman
+		"M\x84kel\x84":                          "", // DOS
+		"Wa\xb3\xeasa":                          "", // Windows-1250
+		"\xc8\xe2\xe0\xed":                      "", // Windows-1251
+		"Mäkel\xc3":                             "", // UTF-8 that was cut
+	} {
+		if got, _ := Western([]byte(text)); string(got) != want {
+			t.Errorf("%q gives %q, want %q", text, got, want)
+		}
+	}
+}

@@ -29,6 +29,7 @@ type Sample struct {
 	name, topic string
 	encoding    string
 	delimiter   byte // 0 for JSON
+	changes     bool // the records are Debezium events
 
 	root    *column
 	columns []*column // in the order first seen
@@ -128,7 +129,9 @@ func (s *Sample) add(unit string, at int64, text []byte, read func([]byte) error
 	if text != nil {
 		err = read(text)
 	}
-	if err != nil {
+	if errors.Is(err, errNoRow) {
+		return
+	} else if err != nil {
 		if s.unreadable++; s.firstProblem == nil {
 			s.firstProblem = fmt.Errorf("%s %d: %w", unit, at, err)
 		}
@@ -147,7 +150,7 @@ func (s *Sample) add(unit string, at int64, text []byte, read func([]byte) error
 
 func (s *Sample) jsonReader() func([]byte) error {
 	var w rows.Walker
-	return func(text []byte) error { return w.Walk(text, maxDepth, s.root) }
+	return s.rowsOfChanges(func(text []byte) error { return w.Walk(text, maxDepth, s.root) })
 }
 
 func (s *Sample) csvReader(header *csvtext.Header) func([]byte) error {

@@ -81,10 +81,19 @@ func (w *writer) dataset(d *Dataset) {
 	for _, warning := range d.Warnings {
 		w.line(2, "", warning)
 	}
+	var source []string
 	if d.sample.topic != "" {
-		w.line(2, "source: {topic: "+quoted(d.sample.topic)+", format: json}")
+		source = append(source, "topic: "+quoted(d.sample.topic), "format: json")
 	}
-	if d.time != nil {
+	if d.sample.changes {
+		source = append(source, "envelope: debezium")
+	}
+	if len(source) > 0 {
+		w.line(2, "source: {"+strings.Join(source, ", ")+"}")
+	}
+	if d.sample.changes {
+		w.line(2, "", "the lake gets op, the event time ts_ms, and each field under before and after")
+	} else if d.time != nil {
 		w.line(2, "time: "+quoted(d.time.Path), "the event time, which names the lake's folders")
 	} else {
 		w.line(2, "", "no field is clearly the event time, so the time of arrival is used")

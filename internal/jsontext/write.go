@@ -3,6 +3,7 @@
 package jsontext
 
 import (
+	"bytes"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -50,9 +51,14 @@ func Comma(dst []byte) []byte {
 	return append(dst, ',')
 }
 
-// Bytes appends a string of base64.
+// Bytes appends a string of base64. One that the decoder would take for
+// hexadecimal, such as 0x12, gets a padding sign that it does not need.
 func Bytes(dst, b []byte) []byte {
-	return append(base64.StdEncoding.AppendEncode(append(dst, '"'), b), '"')
+	out := base64.StdEncoding.AppendEncode(append(dst, '"'), b)
+	if digits, ok := bytes.CutPrefix(out[len(dst)+1:], []byte("0x")); ok && len(bytes.Trim(digits, "0123456789abcdefABCDEF")) == 0 {
+		out = append(out, '=')
+	}
+	return append(out, '"')
 }
 
 // UUID appends 16 bytes in their usual spelling.

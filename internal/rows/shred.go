@@ -210,11 +210,10 @@ func (d *Decoder) isPlaceholder(id []byte) bool {
 func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err error) {
 	t, ok := n.config.Type, true
 	numeric := t.Kind == schemas.Int || t.Kind == schemas.Float || t.Kind == schemas.Decimal
-	if numeric && quoted && (d.layout.Dataset.DecimalComma || scalar.HasDecimalComma(text)) {
-		if d.buffer, ok = scalar.AppendPointed(d.buffer[:0], text); !ok {
-			return fmt.Errorf("not %s with a decimal comma (decimal_comma)", withArticle(t))
+	if numeric && quoted {
+		if text, err = scalar.Tidy(text, d.layout.Dataset.DecimalComma, t.Kind == schemas.Int); err != nil {
+			return err
 		}
-		text = d.buffer
 	}
 	var word int64
 	switch t.Kind {
@@ -258,8 +257,8 @@ func (d *Decoder) plain(n *node, column *cells, text []byte, quoted bool) (err e
 	switch {
 	case ok:
 		return err
-	case numeric && bytes.IndexByte(text, ',') >= 0:
-		return fmt.Errorf("not %s; if 1,250 means one and a quarter, set decimal_comma", withArticle(t))
+	case numeric && quoted && !bytes.ContainsAny(text, "0123456789"):
+		return fmt.Errorf("not %s; if it stands for a missing value, list it under nulls", withArticle(t))
 	}
 	return fmt.Errorf("not %s", withArticle(t))
 }

@@ -1,0 +1,3 @@
+// Package sources holds the tests that take each kind of input from a file or
+// a topic to the lake, through the command line.
+package sources
