@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -39,6 +40,11 @@ and an interrupted or grown one goes on where it was left.`,
 		}
 		if !slices.Contains([]string{"", "csv", "json"}, *format) {
 			return fault.Usage("--format is csv or json")
+		}
+		for _, location := range args[1:] {
+			if holds(location, s.Config.Lake) || holds(location, s.Config.State) {
+				return fault.Usage("%s holds tokenlake's own lake or state; name a folder of input files alone", location)
+			}
 		}
 		files, err := a.listFiles(ctx, s.Config.S3, args[1:])
 		if err != nil {
@@ -82,6 +88,15 @@ func (a *app) listFiles(ctx context.Context, settings schemas.S3, locations []st
 		all = append(all, found...)
 	}
 	return all, nil
+}
+
+// holds reports whether a folder or a prefix is, or contains, an absolute location.
+func holds(folder, location string) bool {
+	if absolute, err := filepath.Abs(folder); err == nil && !strings.HasPrefix(folder, "s3://") {
+		folder = absolute
+	}
+	within, err := filepath.Rel(folder, location)
+	return err == nil && filepath.IsLocal(within)
 }
 
 // shownPath hides the value in a folder such as customer_id=42, as logs and

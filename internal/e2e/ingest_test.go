@@ -276,7 +276,7 @@ func TestExitStatuses(t *testing.T) {
 	s := site.New(t, events("events"))
 	s.Fails(0, "is valid", "check")
 	s.Fails(1, "no such file", "ingest", "events", s.Path("missing.csv"))
-	s.Fails(1, "directory", "ingest", "events", s.Dir)
+	s.Fails(2, "own lake or state", "ingest", "events", s.Dir)
 	s.Fails(2, "Usage:", "ingest", "events")
 	s.Fails(2, "Usage:", "run", "--until-idel")
 	s.Fails(2, "events", "ingest", "evnets", "-")
