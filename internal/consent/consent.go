@@ -70,6 +70,8 @@ func Purpose(c *schemas.Config, name string) (*schemas.Purpose, error) {
 // future would outrank every withdrawal until then.
 const clockSkew = 5 * time.Minute
 
+var errTexts = fault.Usage("method and notice are short texts that do not name the person")
+
 // prepare checks an event and fills in its defaults.
 func (e *Event) prepare(c *schemas.Config, now time.Time) (ledger.ConsentEvent, error) {
 	p, err := Purpose(c, e.Purpose)
@@ -84,8 +86,8 @@ func (e *Event) prepare(c *schemas.Config, now time.Time) (ledger.ConsentEvent, 
 		err = fault.Usage("until, once and explicit go with a consent that is given")
 	case !e.Until.IsZero() && (!e.Until.After(at) || e.Until.Year() > 9999):
 		err = fault.Usage("the consent ends before it is given")
-	case len(e.Notice) > 100 || mapping.CheckReason(e.Method, []mapping.Name{e.Name}) != nil || mapping.CheckReason(e.Notice, nil) != nil:
-		err = fault.Usage("method and notice are short texts that do not name the person")
+	case len(e.Notice) > 100 || mapping.CheckReason(e.Method, []mapping.Name{e.Name}) != nil || mapping.CheckReason(e.Notice, []mapping.Name{e.Name}) != nil:
+		err = errTexts
 	}
 	if err != nil {
 		return ledger.ConsentEvent{}, err
@@ -116,8 +118,28 @@ func Record(ctx context.Context, s *store.Store, events ...Event) (outcomes []Ou
 	return outcomes, Expire(ctx, s)
 }
 
-// RecordOne is Record with the event's Problem as its error. It also makes the receipt.
+// RecordOne is Record with the event's Problem as its error. It also makes the
+// receipt. Someone may have typed the event's texts, so they are compared with
+// the person's stored values too.
 func RecordOne(ctx context.Context, s *store.Store, e Event) (*Outcome, error) {
+	err := s.Read(ctx, func(tx *store.Tx) error {
+		d := mapping.NewDirectory(tx)
+		p, err := d.Find(e.Name)
+		if err != nil {
+			return err
+		}
+		named := d.CheckReason(e.Method, nil, p) != nil
+		if named && e.Handle != "" { // a page chose the method, and Ms Wallet must be able to withdraw there
+			e.Method, named = "", false
+		}
+		if named || d.CheckReason(e.Notice, nil, p) != nil {
+			return errTexts
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
 	outcomes, err := Record(ctx, s, e)
 	if err != nil {
 		return nil, err
@@ -158,6 +180,7 @@ func record(tx *store.Tx, events []Event) ([]Outcome, error) {
 			people, accepted = append(people, p), append(accepted, o)
 		}
 	}
+	reachConsents(tx, people, accepted)
 	err := parallel.Each(len(accepted), 4, func(i int) error { return mapping.SignConsent(tx.Store, &accepted[i].event) })
 	if err != nil {
 		return nil, err
@@ -177,6 +200,29 @@ func holders(d *mapping.Directory, p *mapping.Person) []ledger.Holder {
 		}
 	}
 	return near.Holders()
+}
+
+// reachConsents stores a no or a pause under each identifier of the person that
+// has events. The links between them may go with the values that it removes.
+func reachConsents(tx *store.Tx, people []*mapping.Person, outcomes []*Outcome) {
+	var blinds []keys.Blind
+	holding := map[keys.Blind]bool{}
+	for i, o := range outcomes {
+		for _, h := range o.event.Holders {
+			holding[h.Blind] = true
+		}
+		if o.event.Status != ledger.Given {
+			blinds = append(blinds, people[i].Blinds()...)
+		}
+	}
+	stored := tx.Consents(blinds)
+	for i, o := range outcomes {
+		for _, h := range people[i].Holders() {
+			if o.event.Status != ledger.Given && (holding[h.Blind] || len(stored[h.Blind]) > 0) && !slices.Contains(o.event.Holders, h) {
+				o.event.Holders = append(o.event.Holders, h)
+			}
+		}
+	}
 }
 
 func apply(tx *store.Tx, d *mapping.Directory, people []*mapping.Person, outcomes []*Outcome) error {
