@@ -1,6 +1,7 @@
 package portability
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -123,12 +124,30 @@ func hasOthers(v any, own map[string]*store.Value) bool {
 }
 
 func (f *filter) object(o parquet.Record, prefix string, s scope) {
+	// A field may have been about another subject when the row was written.
+	others := map[*schemas.Field]bool{}
 	for name, v := range o {
+		if field := f.sourceOf(prefix + name); field != nil && field.Of != "" && !field.Redact && f.derived[prefix+name] == nil && hasOthers(v, f.values) {
+			others[field] = true
+		}
+	}
+	for name, v := range o {
+		if others[f.sourceOf(prefix+name)] {
+			if delete(o, name); v != nil {
+				f.omitted[LeftOut{f.name, prefix + name, ofAnother}] = true
+			}
+			continue
+		}
 		var keep bool
 		if o[name], keep = f.value(v, prefix+name, s); !keep {
 			delete(o, name)
 		}
 	}
+}
+
+// sourceOf returns the field that a column or a list of values is, or is derived from.
+func (f *filter) sourceOf(path string) *schemas.Field {
+	return cmp.Or(f.derived[path], f.derived[path+"[]"], fieldOf(f.dataset, path), fieldOf(f.dataset, path+"[]"))
 }
 
 func (f *filter) value(v any, path string, s scope) (_ any, keep bool) {
@@ -204,11 +223,16 @@ func (f *filter) unredact(text string) string {
 	end := 0
 	for found := range token.FindIn(text) {
 		value := "[" + token.Removed + "]"
-		if own := f.values[found.Token.String()]; own != nil && own.Removed == nil && f.basisRefusal(own.ValueType, false) == "" {
-			value = string(own.Text)
-			f.disclosed++
-		} else if own != nil && own.Removed == nil {
-			value = "[left out]"
+		// The value may be stored under another dataset, whose purposes then decide.
+		for name, values := range f.who.values {
+			own, home := values[found.Token.String()], filter{config: f.config, dataset: f.config.Dataset(name), request: f.request, who: f.who}
+			if own == nil || own.Removed != nil {
+				continue
+			} else if value = "[left out]"; home.refusal() == "" && (home.dataset == nil || home.basisRefusal(own.ValueType, false) == "") {
+				value = string(own.Text)
+				f.disclosed++
+				break
+			}
 		}
 		b.WriteString(text[end:found.Start] + value)
 		end = found.End

@@ -130,3 +130,25 @@ func TestNobodyIsExportedByASharedOrErasedIdentifier(t *testing.T) {
 	s.Run("erase", "customer_id=ann", "--yes")
 	s.Fails(1, "no data", "export", "customer_id=ann", "--right", "access")
 }
+
+func TestAColumnThatChangedItsSubjectGivesNobodyElseAway(t *testing.T) {
+	s := booked(t)
+	bobs := s.Row("bookings", "n", "2")
+	s.Ingest("bookings", `{"n":6,"id":"bob","born":"1955-05-05","agent":{"id":"e1"}}`)
+	s.Configure(strings.Replace(airline, "birth_date, of: buyer", "birth_date, of: agent", 1))
+	if got := compact(s.JSON("export", "employee_id=e1", "--right", "access")["datasets"]); strings.Contains(got, bobs["born"]) || strings.Contains(got, `"born_in":"19`) {
+		t.Errorf("the agent gets %s", got)
+	}
+}
+
+func TestATextGetsBackTheValuesThatAnotherDatasetStored(t *testing.T) {
+	s := site.New(t, airline+`  calls:
+    subjects: {caller: {field: id, id_type: customer_id}}
+    fields: {id: string, said: {personal: text, redact: true}}
+`)
+	s.Ingest("bookings", `{"id":"ann","passengers":[{"id":"ann","name":"Annabel Example"}]}`)
+	s.Ingest("calls", `{"id":"ann","said":"This is Annabel Example"}`)
+	if got := compact(s.JSON("export", "customer_id=ann", "--right", "access")["datasets"]); !strings.Contains(got, "This is ANNABEL EXAMPLE") {
+		t.Errorf("got %s", got)
+	}
+}
