@@ -55,7 +55,7 @@ func (a *API) administration() {
 			if len(c.Areas) > 0 {
 				return nil, ErrArea
 			}
-			return Reply(a.events(ctx, *in, func(store.Event) bool { return true }))
+			return Reply(a.events(ctx, c, *in, func(store.Event) bool { return true }))
 		})
 	Register(a, Route{Pattern: "POST /v1/audit/person", Summary: "List who saw one person's data, and why", Roles: officers},
 		func(ctx context.Context, c *Caller, in *personsAudit) (*Body[Page[store.Event]], error) {
@@ -67,7 +67,7 @@ func (a *API) administration() {
 			if err != nil {
 				return nil, err
 			}
-			return Reply(a.events(ctx, in.Paging, func(e store.Event) bool { return slices.ContainsFunc(p.Numbers(), e.Concerns) }))
+			return Reply(a.events(ctx, c, in.Paging, func(e store.Event) bool { return slices.ContainsFunc(p.Numbers(), e.Concerns) }))
 		})
 
 	JSON(a, Route{Pattern: "POST /v1/apikeys", Summary: "Make an API key"},
@@ -91,7 +91,7 @@ func (a *API) administration() {
 }
 
 // events looks at a bounded part of the log, so a page may be short and still have a next.
-func (a *API) events(ctx context.Context, p Paging, wanted func(store.Event) bool) (Page[store.Event], error) {
+func (a *API) events(ctx context.Context, c *Caller, p Paging, wanted func(store.Event) bool) (Page[store.Event], error) {
 	const most = 20_000
 	page := Page[store.Event]{Items: []store.Event{}}
 	after, err := strconv.ParseUint("0"+p.After, 10, 62)
@@ -102,7 +102,7 @@ func (a *API) events(ctx context.Context, p Paging, wanted func(store.Event) boo
 		for seq, seen := int64(after), 0; ; {
 			events := tx.EventsAfter(seq, max(p.Limit, 200))
 			for _, e := range events {
-				if seq, seen = e.Seq, seen+1; wanted(e) {
+				if seq, seen = e.Seq, seen+1; wanted(e) && (e.Purpose == "" || c.HasPurpose(e.Purpose)) {
 					page.Items = append(page.Items, e)
 				}
 				if len(page.Items) == p.Limit || seen == most {

@@ -111,6 +111,8 @@ func (c *Caller) Access(view, purpose, reason string) (mapping.Access, error) {
 		return access, ErrView
 	case !c.HasPurpose(purpose) && (purpose != "" || access.View != mapping.Development):
 		return access, ErrPurpose
+	case access.View == mapping.Legal && len(c.Purposes) > 0: // what a removal has kept has no purpose
+		return access, ErrView
 	}
 	return access, nil
 }

@@ -73,7 +73,10 @@ func (a *API) removal() {
 	s := a.Store
 	JSON(a, Route{Pattern: "POST /v1/erasures", Summary: "Erase people, or preview that", Roles: officers}, a.erase)
 	Register(a, Route{Pattern: "GET /v1/erasures", Summary: "List removal runs", Roles: officers},
-		func(ctx context.Context, _ *Caller, in *Paging) (*Body[Page[run]], error) {
+		func(ctx context.Context, c *Caller, in *Paging) (*Body[Page[run]], error) {
+			if len(c.Areas) > 0 { // a run may span areas
+				return nil, ErrArea
+			}
 			var runs []run
 			err := s.Read(ctx, func(tx *store.Tx) error {
 				for _, r := range tx.Runs() {
