@@ -101,6 +101,7 @@ rejected records or a failed check.`,
 		{"Pipelines:", []*cobra.Command{a.demo(), a.scan(), a.init(), a.check(), a.run(), a.ingest(), a.rejects(), a.schema()}},
 		{"Analysis:", []*cobra.Command{a.reveal(), a.mapping(), a.risk(), a.clickHouse(), a.lake()}},
 		{"People's rights:", []*cobra.Command{a.erase(), a.erasures(), a.consent(), a.export(), a.requests(), a.services(), a.retention(), a.hold(), a.readmit(), a.links(), a.verify(), a.audit()}},
+		{"Intake over HTTP:", []*cobra.Command{a.reports(), a.codes(), a.flush()}},
 		{"Operations:", []*cobra.Command{a.serve(), a.apiKey(), a.status(), a.health(), a.backup(), a.keys(), a.store(), a.offsets(), a.ledger(), a.version()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})

@@ -3,16 +3,19 @@ package cli
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tokenlake/tokenlake/internal/reports"
 	"github.com/tokenlake/tokenlake/internal/server"
 	"github.com/tokenlake/tokenlake/internal/store"
 )
 
 func (a *app) serve() *cobra.Command {
 	c := &cobra.Command{Use: "serve", Short: "Serve the API and the console", Args: cobra.NoArgs,
-		Long: `Serve the API under /v1/, its description at /openapi.json, and the console at /.
+		Long: `Serve the API under /v1/, its description at /openapi.json, Open311 under
+/open311/v2/, and the console at /. Records sent here reach the lake by the flush settings.
 Nobody can sign in until you make a key: tokenlake apikey create NAME --role admin`}
 	listen, startLog := c.Flags().String("listen", "127.0.0.1:8080", "`HOST:PORT` to listen on"), a.logFlag(c)
 	c.PreRunE = func(*cobra.Command, []string) error { return startLog() }
@@ -27,12 +30,23 @@ Nobody can sign in until you make a key: tokenlake apikey create NAME --role adm
 	return c
 }
 
-// serve also does what a worker does between batches, since there may be none.
+// serve also does what a worker does between batches, since there may be none,
+// and drains the inboxes.
 func serve(ctx context.Context, listening *server.Server) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var tending sync.WaitGroup
 	defer tending.Wait()
 	defer cancel()
 	tending.Go(func() { tend(store.WithActor(ctx, "server"), listening.Store, false) })
-	return listening.Serve(ctx)
+	tending.Go(func() { reports.Tend(store.WithActor(ctx, "server"), listening.Store) })
+	if err := listening.Serve(ctx); err != nil {
+		return err
+	}
+	tending.Wait()
+	last, stop := context.WithTimeout(store.WithActor(context.WithoutCancel(ctx), "server"), 20*time.Second)
+	defer stop()
+	if _, err := reports.Flush(last, listening.Store); err != nil {
+		listening.Store.Log.Warn("the store keeps acknowledged records that are not in the lake; the next start writes them", "error", err)
+	}
+	return nil
 }

@@ -2,6 +2,7 @@ package open311
 
 import (
 	"encoding/json"
+	"maps"
 	"math"
 	"net/http"
 	"strconv"
@@ -35,8 +36,11 @@ func (e *endpoint) features(w http.ResponseWriter, c *call) error {
 			geometry = new(object).add("type", "Point").add("coordinates", r.Point)
 		}
 		properties := r.Attributes
-		for _, name := range r.Place() {
-			delete(properties, name)
+		if geometry != nil {
+			maps.DeleteFunc(properties, func(code string, _ any) bool {
+				argument := r.Of.Question(code).Argument
+				return argument == "lat" || argument == "long"
+			})
 		}
 		properties["service_request_id"], properties["service_code"], properties["service_name"] = r.ID, r.Service, r.Of.Title
 		properties["requested_datetime"], properties["updated_datetime"], properties["status_notes"] = r.Requested, r.Updated, orNull(lastNote(&r))

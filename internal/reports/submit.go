@@ -27,6 +27,9 @@ const (
 // ReporterArguments are GeoReport's arguments about who reports.
 var ReporterArguments = []string{"first_name", "last_name", "email", "phone", "account_id", "device_id"}
 
+// AddressArguments give a location in words. A service without a field for them drops them.
+var AddressArguments = []string{"address_string", "address_id"}
+
 // draft is a report and its record for the lake, checked and not yet stored.
 type draft struct {
 	report  *store.Report
@@ -76,7 +79,7 @@ func (v *Service) draft(s *store.Store, given Answers, replaces string) (*draft,
 	for code, texts := range given {
 		q := v.Question(code)
 		isReporters := slices.Contains(ReporterArguments, code)
-		if q == nil && !isReporters {
+		if q == nil && !isReporters && !slices.Contains(AddressArguments, code) {
 			record[code] = true // for the decoder to name, or to refuse
 		}
 		for _, text := range texts[:min(len(texts), maxList)] {

@@ -16,6 +16,8 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/helsinki"
 	"github.com/tokenlake/tokenlake/internal/mydata"
+	"github.com/tokenlake/tokenlake/internal/open311"
+	"github.com/tokenlake/tokenlake/internal/reports"
 	"github.com/tokenlake/tokenlake/internal/store"
 )
 
@@ -45,6 +47,8 @@ func Listen(s *store.Store, address string) (*Server, error) {
 	server.Mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mydata.Routes(server.API)
 	helsinki.Routes(server.API)
+	reports.Mount(server.API)
+	open311.Mount(server.API)
 	server.Mux.HandleFunc("/v1/", server.Unrouted)
 	return server, nil
 }
