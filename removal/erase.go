@@ -77,21 +77,28 @@ func Preview(ctx context.Context, s *store.Store, r Request) (*Result, error) {
 // Erase erases the people and blocks their identifiers. If it returns both a
 // Result and an error, they are erased but the run waits for Finish.
 func Erase(ctx context.Context, s *store.Store, r Request) (*Result, error) {
+	var result *Result
+	err := s.Write(ctx, func(tx *store.Tx) (err error) { result, err = Begin(tx, r); return err })
+	if err != nil {
+		return nil, err
+	}
+	result.Receipt, err = finishRun(ctx, s, result.Run)
+	return result, err
+}
+
+// Begin is Erase within the caller's transaction. Its run waits for Finish.
+func Begin(tx *store.Tx, r Request) (*Result, error) {
 	result := new(Result)
-	var run *store.Run
-	err := s.Write(ctx, func(tx *store.Tx) error {
-		e, err := r.plan(tx, result)
-		if err == nil {
-			run, err = tx.Append(e)
-		}
-		return err
-	})
+	e, err := r.plan(tx, result)
+	if err != nil {
+		return nil, err
+	}
+	run, err := tx.Append(e)
 	if err != nil {
 		return nil, err
 	}
 	result.Run, result.Outcome = run.ID, run.Outcome
-	result.Receipt, err = finishRun(ctx, s, run.ID)
-	return result, err
+	return result, nil
 }
 
 func (r *Request) plan(tx *store.Tx, result *Result) (*ledger.Entry, error) {

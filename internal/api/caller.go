@@ -41,11 +41,7 @@ func (a *API) Authenticate(ctx context.Context, credential string) (*Caller, err
 		if k == nil || !k.Active {
 			return nil, err
 		}
-		kind := "key:"
-		if k.Role == apikey.Service {
-			kind = "service:" // people are told its name
-		}
-		return &Caller{kind + k.Name, k.Rights, k}, nil
+		return CallerOfKey(k), nil
 	}
 	settings := a.Store.Config.API.OIDC
 	if settings == nil || strings.Count(credential, ".") != 2 {
@@ -60,6 +56,15 @@ func (a *API) Authenticate(ctx context.Context, credential string) (*Caller, err
 		return nil, nil //nolint:nilerr // a token that does not verify is no caller
 	}
 	return a.CallerOf(token), nil
+}
+
+// CallerOfKey returns the caller who holds a key.
+func CallerOfKey(k *apikey.Key) *Caller {
+	kind := "key:"
+	if k.Role == apikey.Service {
+		kind = "service:" // people are told its name
+	}
+	return &Caller{kind + k.Name, k.Rights, k}
 }
 
 // CallerOf gives a verified token the rights of its first configured group.

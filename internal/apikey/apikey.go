@@ -94,6 +94,8 @@ type Key struct {
 	Rights
 	Active  bool      `json:"active"`
 	Created time.Time `json:"created_ts"` // of its current secret
+
+	Revision int `json:"revision" doc:"Grows when the key is regenerated or deactivated, which ends its sessions."`
 }
 
 type stored struct {
@@ -162,6 +164,9 @@ func Change(ctx context.Context, s *store.Store, name, action string) (k Key, se
 		default:
 			return fault.Usage("%s", spelling.Unknown("action", action, Actions))
 		}
+		if action != "reactivate" {
+			found.Revision++
+		}
 		k = found.Key
 		register.Put(tx, name, found)
 		tx.Audit(store.Event{Action: "apikey " + action, Ref: name})
@@ -179,6 +184,14 @@ func List(ctx context.Context, s *store.Store) (all []Key, err error) {
 		return nil
 	})
 	return all, err
+}
+
+// Get returns the key with this name, or nil.
+func Get(tx *store.Tx, name string) *Key {
+	if found := register.Get(tx, name); found != nil {
+		return &found.Key
+	}
+	return nil
 }
 
 // Find returns the key with this secret, active or not, or nil.

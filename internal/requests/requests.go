@@ -75,7 +75,7 @@ func Add(ctx context.Context, s *store.Store, kind string, name mapping.Name, re
 	} else if received.After(time.Now().Add(time.Hour)) || received.Year() < 2000 {
 		return nil, fault.Usage("a request is received between 2000 and now")
 	}
-	r := &Request{ID: received.Format("20060102") + "-" + store.NewID()[:8], Kind: kind, State: Received, Received: received, Deadline: monthsLater(received, 1)}
+	r := newRequest(kind, received)
 	return r, s.Write(ctx, func(tx *store.Tx) error {
 		id, err := mapping.NewDirectory(tx).Resolve(name)
 		if err != nil {
@@ -83,6 +83,44 @@ func Add(ctx context.Context, s *store.Store, kind string, name mapping.Name, re
 		}
 		r.Area, r.Person = id.Area, mapping.HandleOf(s, id)
 		return r.save(tx, Received, note, name)
+	})
+}
+
+func newRequest(kind string, received time.Time) *Request {
+	return &Request{ID: received.Format("20060102") + "-" + store.NewID()[:8], Kind: kind, State: Received, Received: received, Deadline: monthsLater(received, 1)}
+}
+
+// AddVerified records a request from someone who has just shown who they are,
+// and how. If they have an open one of that kind, it verifies that one instead.
+func AddVerified(ctx context.Context, s *store.Store, kind string, name mapping.Name, how string) (r *Request, err error) {
+	err = s.Write(ctx, func(tx *store.Tx) error {
+		p, err := mapping.NewDirectory(tx).FindOne(name)
+		if err != nil {
+			return err
+		}
+		earlier := Of(tx, p)
+		if i := slices.IndexFunc(earlier, func(r *Request) bool { return r.Kind == kind && r.IsOpen() }); i >= 0 {
+			r = earlier[i]
+		} else {
+			r = newRequest(kind, time.Now().UTC().Truncate(time.Second))
+			r.Area, r.Person = p.Members[0].Area, mapping.HandleOf(s, p.Members[0].Identifier)
+			err = r.save(tx, Received, "", name)
+		}
+		if err != nil || r.State == Verified {
+			return err
+		}
+		r.State = Verified
+		return r.save(tx, Verified, how, name)
+	})
+	return r, err
+}
+
+// Of returns the requests made under any of a person's own identifiers, oldest first.
+func Of(tx *store.Tx, p *mapping.Person) []*Request {
+	d, blinds := mapping.NewDirectory(tx), p.Blinds()
+	return slices.DeleteFunc(register.All(tx), func(r *Request) bool {
+		id, err := d.Resolve(r.Name())
+		return err != nil || !slices.Contains(blinds, id.Blind) || p.IsShared(id.Blind)
 	})
 }
 
@@ -160,6 +198,28 @@ func Refuse(ctx context.Context, s *store.Store, id, why string) (*Request, erro
 	return change(ctx, s, id, Refused, why, func(r *Request) error { r.State = Refused; return nil })
 }
 
+func (r *Request) ready() error {
+	if r == nil {
+		return ErrNone
+	} else if r.State != Verified {
+		return fault.Refuse("the request is %s; only one whose person's identity is verified can be completed", r.State)
+	}
+	return nil
+}
+
+// Ready returns why a request cannot be carried out now, or nil.
+func Ready(tx *store.Tx, id string) error { return register.Get(tx, id).ready() }
+
+// Close completes a request that the caller has carried out, with its run if it was an erasure.
+func Close(tx *store.Tx, id, run, note string) error {
+	r := register.Get(tx, id)
+	if err := r.ready(); err != nil {
+		return err
+	}
+	r.State, r.Run = Completed, run
+	return r.save(tx, Completed, note, r.Name())
+}
+
 // Complete carries out a verified request and closes it. It erases for an
 // erasure, and calls deliver for access and portability. The other kinds are
 // carried out elsewhere.
@@ -167,8 +227,8 @@ func Complete(ctx context.Context, s *store.Store, id, note string, deliver func
 	r, err := Get(ctx, s, id)
 	if err != nil {
 		return nil, err
-	} else if r.State != Verified {
-		return nil, fault.Refuse("the request is %s; only one whose person's identity is verified can be completed", r.State)
+	} else if err := r.ready(); err != nil {
+		return nil, err
 	}
 	err = s.Read(ctx, func(tx *store.Tx) error {
 		d := mapping.NewDirectory(tx)

@@ -117,7 +117,7 @@ func (tx *Tx) Adopt(c *Commit) { tx.record(c, 1) }
 
 func (tx *Tx) record(c *Commit, adopted int) {
 	tx.CommitSeq = c.Seq
-	tx.exec("INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?)", c.Seq, c.Batch, c.Dataset, c.Time, adopted, tx.json(c))
+	tx.exec("INSERT INTO commits VALUES (?, ?, ?, ?, ?, ?, ?, ?)", c.Seq, c.Batch, c.Dataset, c.Time, adopted, tx.json(c), c.newRows(), c.Rejects)
 	for _, m := range c.Moves {
 		tx.SetPosition(c.Dataset, m.Source, m.To)
 	}

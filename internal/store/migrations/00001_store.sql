@@ -111,7 +111,9 @@ CREATE TABLE commits (
   dataset   TEXT NOT NULL,
   committed INTEGER NOT NULL,
   adopted   INTEGER NOT NULL, -- 1 if a restored store found it in the lake
-  pending   TEXT              -- the manifest, until the files are published
+  pending   TEXT,             -- the manifest, until the files are published
+  row_count    INTEGER NOT NULL, -- new to the lake
+  reject_count INTEGER NOT NULL
 );
 CREATE INDEX commits_pending ON commits (seq) WHERE pending IS NOT NULL;
 CREATE TABLE abandoned (batch TEXT PRIMARY KEY) WITHOUT ROWID;
