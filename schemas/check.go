@@ -91,6 +91,7 @@ func (k *checker) config() {
 		}
 	}
 	k.myData()
+	k.console()
 	if c.ClickHouse != nil {
 		k.clickHouse(c.ClickHouse)
 	}

@@ -38,6 +38,7 @@ type Config struct {
 	Consent    Consent     `yaml:"consent" doc:"Where consents arrive besides the command line and the API."`
 	Controller *Controller `yaml:"controller" doc:"Who answers for the data. Consent receipts and exports name them."`
 	API        API         `yaml:"api" doc:"Settings of serve."`
+	Console    Console     `yaml:"console" doc:"The console and the wallet of serve."`
 	MyData     *MyData     `yaml:"mydata" doc:"Turns on the MyData operator."`
 	Helsinki   *Helsinki   `yaml:"helsinki" doc:"Turns on the GDPR API of Helsinki Profile."`
 	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`

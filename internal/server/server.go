@@ -10,9 +10,11 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/api"
+	"github.com/tokenlake/tokenlake/internal/console"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/helsinki"
 	"github.com/tokenlake/tokenlake/internal/mydata"
@@ -25,6 +27,7 @@ import (
 type Server struct {
 	*api.API
 	listener net.Listener
+	console  *console.Console
 }
 
 // Listen binds an address and sets up the routes.
@@ -50,6 +53,7 @@ func Listen(s *store.Store, address string) (*Server, error) {
 	reports.Mount(server.API)
 	open311.Mount(server.API)
 	server.Mux.HandleFunc("/v1/", server.Unrouted)
+	server.console = console.New(server.API)
 	return server, nil
 }
 
@@ -76,6 +80,11 @@ func (s *Server) Serve(ctx context.Context) error {
 		Handler: s, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
 		ErrorLog: slog.NewLogLogger(s.Store.Log.Handler(), slog.LevelWarn),
 	}
+	working, stop := context.WithCancel(ctx)
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer stop()
+	work.Go(func() { s.console.Work(working) })
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(s.listener) }()
 	select {

@@ -1,0 +1,92 @@
+package console
+
+import (
+	"slices"
+
+	"github.com/tokenlake/tokenlake/internal/api"
+	"github.com/tokenlake/tokenlake/internal/apikey"
+	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+func init() {
+	add(section{title: "Keys and services", path: "/keys", place: 90, routes: routes{
+		"GET /keys":  showKeys,
+		"POST /keys": form(createKey, showKeys),
+		// The name is a field, because a path cannot hold every name.
+		"POST /keys/{action}": form(changeKey, showKeys),
+	}})
+}
+
+func showKeys(v *visit) error { return v.showKeys("", "") }
+
+// showKeys lists the keys, under a new one's secret if there is one.
+func (v *visit) showKeys(name, secret string) error {
+	all, err := apikey.List(v.ctx, v.Store)
+	if err != nil {
+		return err
+	}
+	lists := []struct {
+		Title, Empty string
+		Keys         []apikey.Key
+	}{
+		{Title: "Staff keys", Empty: "No member of staff has a key. Add one below, unless all use single sign-on."},
+		{Title: "Registered services", Empty: "No service is registered. Add a key below with the role Service, and bind it to its purposes."},
+	}
+	for _, k := range all {
+		if k.Role == apikey.Service || k.Role == apikey.Intake {
+			lists[1].Keys = append(lists[1].Keys, k)
+		} else {
+			lists[0].Keys = append(lists[0].Keys, k)
+		}
+	}
+	roles := slices.DeleteFunc(slices.Clone(apikey.Roles), func(r apikey.Role) bool { return v.mayIssue(r) != nil })
+	slices.Reverse(roles) // the least powerful is the default
+	return v.render("keys", "Keys and services", data{"Lists": lists, "Roles": roles, "Views": mapping.Views, "Name": name, "Secret": secret})
+}
+
+// mayIssue keeps an admin from making the second officer's key.
+func (v *visit) mayIssue(role apikey.Role) error {
+	if len(v.Store.Config.Console.Approval) > 0 && (role == apikey.Admin || role == apikey.Officer) {
+		return api.Forbidden("while a second officer must approve, keys that can approve are issued only with `tokenlake apikey`")
+	}
+	return nil
+}
+
+func createKey(v *visit) error {
+	f := v.r.PostForm
+	k := apikey.Key{Name: v.field("name"), Owner: v.field("owner"), Rights: apikey.Rights{Role: apikey.Role(v.field("role")), Areas: f["areas"], Views: f["views"], Purposes: f["purposes"]}}
+	if err := v.mayIssue(k.Role); err != nil {
+		return err
+	}
+	secret, err := apikey.Create(v.ctx, v.Store, &k)
+	if err != nil {
+		return err
+	}
+	clear(f)
+	clear(v.r.Form)
+	return v.showKeys(k.Name, secret)
+}
+
+func changeKey(v *visit) error {
+	name, action := v.field("key"), v.r.PathValue("action")
+	err := v.Store.Read(v.ctx, func(tx *store.Tx) error {
+		if k := apikey.Get(tx, name); k != nil && action == "regenerate" {
+			return v.mayIssue(k.Role)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	} else if v.session.Key == name && action == "deactivate" {
+		return fault.Refuse("you are signed in with this key; deactivate it from another administrator's session")
+	}
+	_, secret, err := apikey.Change(v.ctx, v.Store, name, action)
+	if err != nil {
+		return err
+	} else if secret != "" {
+		return v.showKeys(name, secret)
+	}
+	return v.redirect("/keys", "The key "+name+" is "+action+"d.")
+}
