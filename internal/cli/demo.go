@@ -2,29 +2,50 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"io"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/demo"
+	"github.com/tokenlake/tokenlake/internal/server"
+	"github.com/tokenlake/tokenlake/internal/store"
 )
 
 func (a *app) demo() *cobra.Command {
 	c := &cobra.Command{Use: "demo", Short: "Watch it work on generated airline data, with nothing to install", Args: cobra.NoArgs}
 	dir := c.Flags().String("dir", "", "a new or empty `DIR` to work in (default tokenlake-demo)")
-	c.RunE = func(cmd *cobra.Command, _ []string) error {
+	serving := c.Flags().Bool("serve", false, "then serve the console on the demo's data, and print a link that signs in")
+	listen := c.Flags().String("listen", "127.0.0.1:0", "with --serve: `HOST:PORT` to listen on; port 0 is any free one")
+	c.RunE = func(cmd *cobra.Command, args []string) error {
 		out := io.Writer(flushing{a})
 		if a.json {
 			out = a.stderr
 		}
-		folder, err := demo.Run(cmd.Context(), *dir, out, func(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+		command := func(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			return Main(ctx, args, strings.NewReader(""), stdout, stderr)
-		})
-		if err == nil && a.json {
-			return a.printJSON(map[string]string{"dir": folder})
 		}
-		return err
+		folder, err := demo.Run(cmd.Context(), *dir, out, command)
+		if err == nil && a.json {
+			err = errors.Join(a.printJSON(map[string]string{"dir": folder}), a.stdout.Flush())
+		}
+		if err != nil || !*serving {
+			return err
+		} else if err := demo.Furnish(cmd.Context(), folder, command); err != nil {
+			return err
+		}
+		a.configPath = filepath.Join(folder, "tokenlake.yaml")
+		return a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+			listening, err := server.Listen(s, *listen)
+			if err != nil {
+				return err
+			} else if err := demo.Stage(ctx, s, listening.URL, out); err != nil {
+				return err
+			}
+			return serve(ctx, listening)
+		})(cmd, args)
 	}
 	return c
 }

@@ -24,6 +24,8 @@ import (
 //go:embed tokenlake.yaml
 var configuration string
 
+const customers = 2000
+
 // Command runs tokenlake with arguments and returns its exit status.
 type Command func(ctx context.Context, args []string, stdout, stderr io.Writer) int
 
@@ -45,7 +47,7 @@ func Run(ctx context.Context, dir string, out io.Writer, command Command) (strin
 		return "", err
 	}
 	defer cluster.Close()
-	s := &story{dir, cluster.ListenAddrs()[0], out, command, newAirline(2000)}
+	s := &story{dir, cluster.ListenAddrs()[0], out, command, newAirline(customers)}
 	if err := s.write("tokenlake.yaml", fmt.Appendf(nil, "%s\nkafka: {brokers: [%q]}\n", configuration, s.broker)); err != nil {
 		return "", err
 	}
