@@ -73,5 +73,5 @@ func (e *endpoint) definition(c *call) (document, error) {
 		all.values = append(all.values, new(object).add("variable", true).add("code", q.Code).add("datatype", name).add("required", q.Required).
 			add("datatype_description", orNull(hint)).add("order", i+1).add("description", q.Label()).add("values", values))
 	}
-	return document{"service_definition", new(object).add("service_code", v.ServiceCode).add("attributes", all)}, nil
+	return document{"service_definition", new(object).add("service_code", v.ServiceCode).add("attributes", bare{all})}, nil
 }
