@@ -21,8 +21,8 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// No route of the wallet takes a person, or anything that belongs to one, as a
-// parameter. The person is the session's alone.
+// No route of the wallet takes a person as a parameter. The person is the
+// session's alone.
 func init() {
 	for i, s := range []section{
 		{title: "Your choices", path: "/wallet", routes: routes{"GET /wallet": own(showChoices), "POST /wallet/consents": own(choose)}},
@@ -121,7 +121,11 @@ func showChoices(v *visit, me *self) error {
 			needed = append(needed, u)
 		}
 	}
-	return v.render("wallet", "Your choices", data{"Chosen": chosen, "Needed": needed, "Erased": me.erased})
+	allowed, err := v.ownAuthorizations(me)
+	if err != nil {
+		return err
+	}
+	return v.render("wallet", "Your choices", data{"Allowed": allowed, "Chosen": chosen, "Needed": needed, "Erased": me.erased})
 }
 
 func choose(v *visit, me *self) error {
@@ -214,7 +218,7 @@ func showHistory(v *visit, me *self) error {
 	slices.Reverse(all)
 	page, next := pageOf(v, "page", all)
 	for i, d := range page {
-		if page[i].Action = "Looking up details"; strings.Contains(d.Action, "export") {
+		if page[i].Action = "Looking up details"; strings.Contains(d.Action, "export") || strings.HasPrefix(d.Action, "fetch") {
 			page[i].Action = "A copy of your data"
 		}
 		if p := v.Store.Config.Purpose(d.Purpose); p != nil {
