@@ -96,7 +96,7 @@ func sniff(source io.Reader) (*bufio.Reader, string, error) {
 	if strings.HasPrefix(string(head), "PAR") && err == nil {
 		head, err = r.Peek(5)
 	}
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		err = nil
 	}
 	return r, string(head), err
@@ -188,7 +188,7 @@ func (l *lines) Read(p []byte) (int, error) {
 			l.count++
 			if longer, err := l.next(l.buffer); err == nil {
 				l.buffer = append(longer, '\n')
-			} else if l.err = err; err != io.EOF {
+			} else if l.err = err; !errors.Is(err, io.EOF) {
 				l.err = fmt.Errorf("%s %d: %w", l.unit, l.count, err)
 			}
 		}

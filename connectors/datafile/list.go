@@ -116,7 +116,16 @@ type object struct {
 	content *io.SectionReader
 }
 
-func (o *object) Read(p []byte) (int, error) { return o.buffer.Read(p) }
+// Read keeps a connection that ends early from passing for the object's end.
+func (o *object) Read(p []byte) (int, error) {
+	n, err := o.buffer.Read(p)
+	if errors.Is(err, io.EOF) {
+		if at, _ := o.content.Seek(0, io.SeekCurrent); at < o.content.Size() { // asking cannot fail
+			return n, errors.New("the connection to S3 ended before the object did; run the command again to go on")
+		}
+	}
+	return n, err
+}
 
 func (o *object) Seek(offset int64, whence int) (int64, error) {
 	if whence == io.SeekCurrent {

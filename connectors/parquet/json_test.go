@@ -3,6 +3,7 @@ package parquet
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 	"testing"
 
@@ -36,7 +37,7 @@ func jsonRows(file []byte) (rows []string, err error) {
 
 func TestRepeatedColumnsAreLists(t *testing.T) {
 	rows, err := jsonRows(bareLists(t))
-	if err != io.EOF || len(rows) != 2 || rows[0] != `{"Legs":[{"Seats":[1,2]},{"Seats":[]}],"Note":"a"}` || rows[1] != `{"Legs":[],"Note":null}` {
+	if !errors.Is(err, io.EOF) || len(rows) != 2 || rows[0] != `{"Legs":[{"Seats":[1,2]},{"Seats":[]}],"Note":"a"}` || rows[1] != `{"Legs":[],"Note":null}` {
 		t.Errorf("got %q, %v", rows, err)
 	}
 }

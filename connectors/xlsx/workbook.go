@@ -132,7 +132,7 @@ func (w *workbook) choose(name string) (*Reader, error) {
 		for line := []byte(nil); err == nil && len(line) == 0; {
 			line, err = r.Next(nil)
 		}
-		if err != io.EOF && (s.State == "" || s.State == "visible") {
+		if !errors.Is(err, io.EOF) && (s.State == "" || s.State == "visible") {
 			filled = append(filled, i+1)
 		}
 	}
@@ -194,7 +194,7 @@ func (w *workbook) loadStrings(name string) error {
 	for err == nil {
 		p.budget.N = maxPart
 		token, failure := p.RawToken()
-		if failure == io.EOF {
+		if errors.Is(failure, io.EOF) {
 			return p.finish()
 		} else if failure != nil {
 			return p.failure()

@@ -3,6 +3,7 @@ package xlsx
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
 	"io"
 	"strings"
 	"testing"
@@ -55,7 +56,7 @@ func TestNumbersMeanWhatTheirFormatsSay(t *testing.T) {
 		{"yyyy-mm-dd", "46085.437673611108", "2026-03-04T10:30:15"},
 		{"[h]:mm", "1.5", "36:00:00"},
 	} {
-		if got, err := rowsOf(t, "", c[0], `<row><c s="1"><v>`+c[1]+`</v></c></row>`); err != io.EOF || len(got) != 1 || got[0] != c[2] {
+		if got, err := rowsOf(t, "", c[0], `<row><c s="1"><v>`+c[1]+`</v></c></row>`); !errors.Is(err, io.EOF) || len(got) != 1 || got[0] != c[2] {
 			t.Errorf("%s as %s gives %q, %v; want %s", c[1], c[0], got, err, c[2])
 		}
 	}

@@ -80,7 +80,7 @@ func (r *reader) Read(p []byte) (int, error) {
 }
 
 func (r *reader) explain(err error) error {
-	if err == nil || err == io.EOF {
+	if err == nil || errors.Is(err, io.EOF) {
 		return err
 	}
 	return fmt.Errorf("the %s data is damaged or cut short: %w", r.format, err)

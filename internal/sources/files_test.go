@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -117,6 +118,12 @@ func TestFilesOfOtherWriters(t *testing.T) {
 		showsPeople(s)
 		counts(s, 2, 0, "ingest", "people", old+"/a")
 		counts(s, 0, 0, "ingest", "people", old+"/a/")
+		server.Intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+			if r.Header.Get("Range") == "" {
+				next.ServeHTTP(w, r)
+			}
+		})
+		s.Fails(1, "ended before the object did", "ingest", "people", old+"/a/2")
 		s.Fails(1, "holds no files", "ingest", "people", old+"/b")
 		must(t, bucket.Put(t.Context(), "a/_delta_log/0.json", []byte("{}")))
 		s.Fails(1, "include deleted rows", "ingest", "people", old+"/a")
@@ -151,13 +158,13 @@ func avroHeader(schema, codec string) string {
 	return "Obj\x01" + long(2) + sized("avro.schema") + sized(schema) + sized("avro.codec") + sized(codec) + long(0) + marker
 }
 
-func avroBlock(count int, data string) string { return long(count) + sized(data) + marker }
+func avroBlock(record string) string { return long(1) + sized(record) + marker }
 
 func TestAFileThatWasCutShortGoesOnOnceItIsWhole(t *testing.T) {
 	avro := avroHeader(`{"type":"record","name":"R","fields":[{"name":"n","type":"long"}]}`, "null")
 	var lines string
 	for n := range 300 {
-		avro, lines = avro+avroBlock(1, long(n)), lines+fmt.Sprintf("{\"n\":%d}\n", n)
+		avro, lines = avro+avroBlock(long(n)), lines+fmt.Sprintf("{\"n\":%d}\n", n)
 	}
 	for _, whole := range []string{avro, gzipped(lines[:1000]) + gzipped(lines[1000:])} {
 		s := site.New(t, `datasets: {d: {fields: {n: int}}}`)
@@ -257,10 +264,10 @@ func TestBombsAndDeepNestingAreRefusedInBoundedMemory(t *testing.T) {
 		"twice":            {gzipped(gzipped(records)), "compressed twice"},
 		"xlsx":             {workbook(t, io.LimitReader(spaces, 32<<20)), "decompression bomb"},
 		"deep xlsx":        {workbook(t, strings.NewReader(strings.Repeat("<row>", deep))), "damaged"},
-		"Avro block":       {avroHeader(chain, "zstandard") + avroBlock(1, strings.Repeat(zstded(records), 1024)), "larger than 64 MiB"},
-		"Avro nulls":       {avroHeader(`{"type":"array","items":"null"}`, "null") + avroBlock(1, long(1<<30)+long(0)), "larger than 16 MiB"},
+		"Avro block":       {avroHeader(chain, "zstandard") + avroBlock(strings.Repeat(zstded(records), 1024)), "larger than 64 MiB"},
+		"Avro nulls":       {avroHeader(`{"type":"array","items":"null"}`, "null") + avroBlock(long(1<<30)+long(0)), "larger than 16 MiB"},
 		"Avro length":      {avroHeader(chain, "null") + long(1) + long(1<<30), "larger than 64 MiB"},
-		"deep Avro":        {avroHeader(chain, "null") + avroBlock(1, strings.Repeat(long(1), deep)+long(0)), "nested deeper"},
+		"deep Avro":        {avroHeader(chain, "null") + avroBlock(strings.Repeat(long(1), deep)+long(0)), "nested deeper"},
 		"deep Avro schema": {avroHeader(strings.Repeat(`{"type":"array","items":`, deep)+`"int"`+strings.Repeat("}", deep), "null"), "not an Avro schema"},
 		"Parquet page":     {parquetFile(t, 1, 1<<30, "x"), "decompression bomb"},
 		"false page size":  {parquetFile(t, 1, 8, strings.Repeat(gzipped(records), 1024)), "damaged"},
