@@ -1,10 +1,23 @@
 LINTER := .tools/bin/golangci-lint
 FUZZTIME ?= 20s
+BENCH ?= .
+VERSION := $(shell git describe --always --tags --dirty 2>/dev/null || echo devel)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 
-.PHONY: build test lint bench soak fuzz tools
+.PHONY: build dist test lint bench soak fuzz tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o tokenlake ./cmd/tokenlake
+
+dist:
+	rm -rf dist
+	for platform in $(PLATFORMS); do \
+		name=tokenlake-$(VERSION)-$${platform%/*}-$${platform#*/}; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -ldflags '-s -w' -o dist/$$name/tokenlake ./cmd/tokenlake && \
+		cp -R LICENSE README.md docs deploy schemas/tokenlake.schema.json dist/$$name && rm dist/$$name/deploy/*.go && \
+		tar -C dist -czf dist/$$name.tar.gz $$name && rm -r dist/$$name || exit; \
+	done
+	cd dist && { sha256sum *.tar.gz || shasum -a 256 *.tar.gz; } >SHA256SUMS
 
 # A test whose prerequisite is missing adds a line to this file and skips itself.
 # With CI=true it fails, as does the installation of the tools.
@@ -28,8 +41,13 @@ test: tools
 lint: tools
 	$(LINTER) run ./...
 
-bench: tools
-	go run ./internal/bench
+# One of them: make bench BENCH=File
+bench: tools .tools/spark-kafka/.stamp
+	go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 0 -v ./internal/bench
+
+.tools/spark-kafka/.stamp: scripts/spark-kafka-pom.xml
+	-mvn -q -B -f $< org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies \
+		-DincludeScope=runtime -DoutputDirectory=$(CURDIR)/$(@D) && touch $@
 
 soak: tools
 	TOKENLAKE_SOAK_FAULTS=200 go test -count=1 -timeout 90m -v -run '^TestSoak$$' ./internal/e2e

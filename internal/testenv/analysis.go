@@ -34,3 +34,11 @@ func runPython(t testing.TB, python, program string, args []string) string {
 	}
 	return strings.TrimSpace(string(out))
 }
+
+// SparkWithKafka is Analysis with Spark's Kafka source, which "make bench" installs.
+func SparkWithKafka(t testing.TB, program string, args ...string) string {
+	t.Helper()
+	jars, err := filepath.Glob(filepath.Join(installed(t, "spark-kafka", "Spark's Kafka source"), "*.jar"))
+	must(t, err)
+	return Analysis(t, program, append([]string{strings.Join(jars, ",")}, args...)...)
+}

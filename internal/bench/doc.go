@@ -1,0 +1,3 @@
+// Package bench measures whole processes beside their peers, alternating in one
+// run, and reports medians as ratios. "make bench" runs it.
+package bench
