@@ -7,8 +7,6 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/ed25519"
-	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -16,7 +14,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash"
 	"sync"
 
 	"github.com/tokenlake/tokenlake/internal/token"
@@ -123,45 +120,72 @@ func secretOf(raw []byte, err error) (s Secret, _ error) {
 	return s, err
 }
 
-// derive is HKDF-Expand with SHA-256. A Secret is uniform already.
+// derive is HKDF-Expand with SHA-256, whose one block is a single HMAC. A Secret
+// is uniform already.
 func (s *Secret) derive(use string) []byte {
-	return must(hkdf.Expand(sha256.New, s.bits(), "tokenlake 1 "+use, 32))
+	key := s.deriveMAC(use)
+	return key[:]
+}
+
+func (s *Secret) deriveMAC(use string) mac {
+	var key mac
+	subtle.XORBytes(key[:], s.masked[:], mask[:])
+	var buffer [macRoom]byte
+	return key.finish(append(append(append(buffer[:sha256.BlockSize], "tokenlake 1 "...), use...), 1))
 }
 
 // Sealer returns the key that seals the values under this secret.
 func (s *Secret) Sealer() Sealer { return newSealer(s.derive("seal")) }
 
-// mac is HMAC-SHA-256 over parts that each carry their length.
-type mac struct {
-	hash   hash.Hash
-	buffer []byte
+// mac is a key of HMAC-SHA-256. Each identity has its own, and crypto/hmac's
+// set-up for a key costs more than all of an identity's tags, so the two hashes
+// are put together here. A test holds them to crypto/hmac.
+type mac [sha256.Size]byte
+
+// macRoom is a block and a message that needs no allocation.
+const macRoom = 3 * sha256.BlockSize
+
+// finish takes a message that follows a block of room for the key.
+func (m *mac) finish(in []byte) [sha256.Size]byte {
+	pad := func(with uint64) {
+		for i := 0; i < len(m); i += 8 {
+			binary.LittleEndian.PutUint64(in[i:], binary.LittleEndian.Uint64(m[i:])^with)
+			binary.LittleEndian.PutUint64(in[len(m)+i:], with)
+		}
+	}
+	pad(0x3636363636363636)
+	inner := sha256.Sum256(in)
+	pad(0x5c5c5c5c5c5c5c5c)
+	return sha256.Sum256(append(in[:sha256.BlockSize], inner[:]...))
 }
 
-func (m *mac) sum(a, b string, value []byte) []byte {
-	in := append(binary.AppendUvarint(m.buffer[:0], uint64(len(a))), a...)
+// sum authenticates parts that each carry their length.
+func (m *mac) sum(a, b string, value []byte) [sha256.Size]byte {
+	var buffer [macRoom]byte
+	in := append(binary.AppendUvarint(buffer[:sha256.BlockSize], uint64(len(a))), a...)
 	in = append(binary.AppendUvarint(in, uint64(len(b))), b...)
-	in = append(binary.AppendUvarint(in, uint64(len(value))), value...)
-	m.hash.Reset()
-	m.hash.Write(in)
-	m.buffer = m.hash.Sum(in[:0])
-	return m.buffer
+	return m.finish(append(binary.AppendUvarint(in, uint64(len(value))), value...))
 }
 
-func newMAC(key []byte) *mac { return &mac{hash: hmac.New(sha256.New, key)} }
-
-// Tagger computes one identity's tags. One goroutine uses it at a time.
+// Tagger computes one identity's tags.
 type Tagger struct {
 	hidden
-	mac *mac
+	masked mac
 }
 
 // Tagger returns the PRF of this secret.
-func (s *Secret) Tagger() Tagger { return Tagger{mac: newMAC(s.derive("tag"))} }
+func (s *Secret) Tagger() (t Tagger) {
+	key := s.deriveMAC("tag")
+	subtle.XORBytes(t.masked[:], key[:], mask[:])
+	return t
+}
 
 // Tag identifies a standardized value within its identity. The scope is the
 // dataset's name for dataset-scoped tokens, and otherwise empty.
 func (t Tagger) Tag(scope, valueType string, value []byte) uint64 {
-	return binary.BigEndian.Uint64(t.mac.sum(scope, valueType, value))
+	subtle.XORBytes(t.masked[:], t.masked[:], mask[:])
+	sum := t.masked.sum(scope, valueType, value)
+	return binary.BigEndian.Uint64(sum[:])
 }
 
 // Ring holds the keys of one installation, all derived from its root secret.
@@ -187,7 +211,9 @@ func (r *Ring) Sealer(use string) Sealer { return newSealer(r.root.derive("seal 
 
 // MAC authenticates or fingerprints data, under a separate key for each use.
 func (r *Ring) MAC(use string, data []byte) []byte {
-	return newMAC(r.root.derive("mac "+use)).sum("", "", data)
+	key := r.root.deriveMAC("mac " + use)
+	sum := key.sum("", "", data)
+	return sum[:]
 }
 
 // Area holds the keys of one area. It is safe for concurrent use.
@@ -196,7 +222,7 @@ type Area struct {
 
 	hidden
 	tokens cipher.Block
-	blinds sync.Pool
+	blinds *mac
 }
 
 // Area returns the keys of the named area.
@@ -206,17 +232,15 @@ func (r *Ring) Area(name string) *Area {
 	}
 	key := must(secretOf(r.root.derive("area "+name), nil))
 	a := &Area{Secrets: newSealer(key.derive("wrap")), tokens: must(aes.NewCipher(key.derive("token")))}
-	blindKey := key.derive("blind")
-	a.blinds.New = func() any { return newMAC(blindKey) }
+	a.blinds = new(key.deriveMAC("blind"))
 	r.areas.Store(name, a)
 	return a
 }
 
 // Blind returns the index of a standardized id.
 func (a *Area) Blind(idType string, id []byte) Blind {
-	m := a.blinds.Get().(*mac)
-	defer a.blinds.Put(m)
-	return Blind(m.sum("", idType, id))
+	sum := a.blinds.sum("", idType, id)
+	return Blind(sum[:])
 }
 
 // Token writes the token of an identity's tag into t.
