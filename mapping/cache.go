@@ -1,11 +1,19 @@
 package mapping
 
 import (
+	"bytes"
 	"encoding/binary"
 	"hash/maphash"
+	"math/rand/v2"
+	"slices"
 	"sync"
+	"sync/atomic"
+	"unsafe"
 
 	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/prefetch"
+	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/token"
 )
@@ -32,10 +40,16 @@ func (m *smallMap[V]) get(key uint64) (value V, ok bool) {
 	return value, ok
 }
 
+// getAt is get for a key that is most likely the one that was put in as number i.
+func (m *smallMap[V]) getAt(i int, key uint64) (V, bool) {
+	if i < len(m.list) && m.list[i].key == key {
+		return m.list[i].value, true
+	}
+	return m.get(key)
+}
+
 func (m *smallMap[V]) put(key uint64, value V) {
 	switch {
-	case m.list == nil:
-		m.list = append(make([]smallEntry[V], 0, 10), smallEntry[V]{value, key})
 	case len(m.list) < 20:
 		m.list = append(m.list, smallEntry[V]{value, key})
 	case m.many == nil:
@@ -55,21 +69,30 @@ func (m *smallMap[V]) add(key uint64) bool {
 }
 
 // cached is what a Tokenizer remembers of one identifier. It keeps hashes of
-// the values seen and not the values.
+// the values seen and not the values. What every record needs comes first, and
+// its lists begin inside it, so that one prefetch brings it all.
 type cached struct {
-	batch int64 // the last batch that named it; the shard's lock guards it
+	id     []byte // standardized
+	idRoom [20]byte
+	space  uint16
+	isLink bool
+	batch  atomic.Int64 // the last batch that named it
 
-	mu     sync.Mutex            // guards the fields down to pack while chunks are worked on
-	tokens smallMap[token.Token] // by hash of field and text as written
-	day    int64                 // latest activity in this batch, or noDay
-	tags   smallMap[struct{}]    // stored or in pack; and for links, the start of their blind
-	links  []store.Link          // to be stored
-	pack   store.Pack            // to be stored
+	horizon int64 // records dated earlier are removed
 
-	key      string // space, isLink, standardized id
-	horizon  int64  // records dated earlier are removed
+	mu       sync.Mutex // guards day, tokens, tags, links and pack while chunks are worked on
+	day      int64      // latest activity in this batch, or noDay
+	withheld []bool     // in this batch, by field; nil for none
 	identity store.Identity
-	withheld []bool // in this batch, by field; nil for none
+
+	tokens    smallMap[token.Token] // by hash of field and text as written
+	tokenRoom [10]smallEntry[token.Token]
+
+	tags    smallMap[struct{}] // stored or in pack; and for links, the start of their blind
+	tagRoom [10]smallEntry[struct{}]
+	links   []store.Link // to be stored
+	pack    store.Pack   // to be stored
+
 	noise    uint64 // 0 until a date shift needs it
 	synced   int64  // tags has those of all commits up to this one
 	absentAt int64  // without an identity: the store's last number when it had none either
@@ -77,13 +100,13 @@ type cached struct {
 
 const noDay = -1 << 40
 
-// cachedSize is roughly what an entry takes with a first few values, and
-// valueSize what each further one adds.
-const cachedSize, valueSize = 400, 50
+// hotLines is the number of cache lines that tokenizing a known value reads,
+// and ahead how many identifiers early they are asked for.
+const hotLines, ahead = int(unsafe.Offsetof(cached{}.tags))/64 + 1, 8
 
-func (c *cached) space() int   { return int(c.key[0]) | int(c.key[1])<<8 }
-func (c *cached) isLink() bool { return c.key[2] != 0 }
-func (c *cached) id() []byte   { return []byte(c.key[3:]) }
+// cachedSize is roughly what an entry takes, and valueSize what each value
+// adds that does not fit inside it.
+const cachedSize, valueSize = int64(unsafe.Sizeof(cached{})) + 96, 50
 
 // link notes a link to be stored, unless the entry knows of it.
 func (c *cached) link(to *cached, kind int64) {
@@ -93,80 +116,145 @@ func (c *cached) link(to *cached, kind int64) {
 }
 
 func (c *cached) size() int {
-	return cachedSize + len(c.key) + valueSize*(len(c.tokens.list)+len(c.tokens.many)) + 16*len(c.tags.many)
+	outside := len(c.tokens.many)
+	if len(c.tokens.list) > len(c.tokenRoom) {
+		outside += cap(c.tokens.list)
+	}
+	return int(cachedSize) + len(c.id) + valueSize*outside + 16*len(c.tags.many)
 }
 
-// cache is sharded so that all cores can look identifiers up at once.
+// cache is a hash table by open addressing. All cores look in it at once, and
+// then one adds what they did not find, so it needs no lock.
 type cache struct {
-	seed   maphash.Seed
-	batch  int64
-	shards [64]shard
+	seed  maphash.Seed
+	batch int64
+	slots []slot // a power of two of them, at most half in use
+	used  int
+	hits  int // identifiers of the last batch that it had already
 }
 
-type shard struct {
-	sync.Mutex
-	entries map[string]*cached
-	named   []*cached // in this batch
-	_       [24]byte  // keeps each lock on a cache line of its own
+type slot struct {
+	hash  uint64
+	entry *cached
 }
 
-// find returns an identifier's entry, making a blank one if there is none.
-func (c *cache) find(key []byte) *cached {
-	s := &c.shards[maphash.Bytes(c.seed, key)%uint64(len(c.shards))]
-	s.Lock()
-	defer s.Unlock()
-	entry := s.entries[string(key)]
-	if entry == nil {
-		if entry = (&cached{key: string(key)}); s.entries == nil {
-			s.entries = map[string]*cached{}
+func newCache() *cache { return &cache{seed: maphash.MakeSeed(), slots: make([]slot, 64)} }
+
+func (c *cache) home(hash uint64) *slot { return &c.slots[hash&uint64(len(c.slots)-1)] }
+
+// probe returns the slot of a Ref's identifier, or the free one where it belongs.
+func (c *cache) probe(hash uint64, chunk *rows.Chunk, ref int) *slot {
+	for at := hash; ; at++ {
+		s := c.home(at)
+		if e, r := s.entry, &chunk.Refs[ref]; e == nil || s.hash == hash && e.space == r.Space && e.isLink == (r.Parent >= 0) && bytes.Equal(e.id, chunk.Key(ref)) {
+			return s
 		}
-		s.entries[entry.key] = entry
 	}
-	if entry.batch != c.batch {
-		entry.batch, entry.day = c.batch, noDay
-		s.named = append(s.named, entry)
-	}
-	return entry
 }
 
-// takeNamed returns the entries that this batch has named.
-func (c *cache) takeNamed() (named []*cached) {
-	for i := range c.shards {
-		named, c.shards[i].named = append(named, c.shards[i].named...), nil
+// findAll returns the entry of each Ref of each chunk, making blank ones as
+// needed, and the list of the different entries among them.
+func (c *cache) findAll(chunks []*rows.Chunk) (owners [][]*cached, named []*cached) {
+	owners = make([][]*cached, len(chunks))
+	hashes, found := make([][]uint64, len(chunks)), make([][]*cached, len(chunks))
+	parallel.For(len(chunks), func(i int) { owners[i], hashes[i], found[i] = c.find(chunks[i]) })
+	named = slices.Concat(found...)
+	c.hits = len(named)
+	for i, chunk := range chunks {
+		for ref, hash := range hashes[i] {
+			if owners[i][ref] != nil {
+				continue
+			}
+			c.prefetch(hashes[i], ref)
+			s := c.probe(hash, chunk, ref)
+			if s.entry == nil {
+				e := &cached{space: chunk.Refs[ref].Space, isLink: chunk.Refs[ref].Parent >= 0, day: noDay}
+				e.id, e.tokens.list, e.tags.list = append(e.idRoom[:0], chunk.Key(ref)...), e.tokenRoom[:0], e.tagRoom[:0]
+				e.batch.Store(c.batch)
+				*s, named, c.used = slot{hash, e}, append(named, e), c.used+1
+			}
+			if owners[i][ref] = s.entry; 2*c.used > len(c.slots) {
+				c.rebuild(2*len(c.slots), func(slot) bool { return true })
+			}
+		}
 	}
-	return named
+	return owners, named
+}
+
+func (c *cache) prefetch(hashes []uint64, i int) {
+	if i+2*ahead < len(hashes) {
+		prefetch.Lines(c.home(hashes[i+2*ahead]), 1)
+		prefetch.Lines(c.home(hashes[i+ahead]).entry, 2)
+	}
+}
+
+func (c *cache) find(chunk *rows.Chunk) (owners []*cached, hashes []uint64, named []*cached) {
+	owners, hashes = make([]*cached, len(chunk.Refs)), make([]uint64, len(chunk.Refs))
+	for i, ref := range chunk.Refs {
+		hashes[i] = maphash.Bytes(c.seed, chunk.Key(i)) + uint64(ref.Space)
+	}
+	for i, hash := range hashes {
+		c.prefetch(hashes, i)
+		e := c.probe(hash, chunk, i).entry
+		if owners[i] = e; e != nil && e.batch.Load() != c.batch && e.batch.Swap(c.batch) != c.batch {
+			e.day, named = noDay, append(named, e)
+		}
+	}
+	return owners, hashes, named
+}
+
+func (c *cache) rebuild(size int, keep func(slot) bool) {
+	old := c.slots
+	c.slots, c.used = make([]slot, size), 0
+	for _, s := range old {
+		if s.entry != nil && keep(s) {
+			at := s.hash
+			for c.home(at).entry != nil {
+				at++
+			}
+			*c.home(at), c.used = s, c.used+1
+		}
+	}
 }
 
 // forget drops the entries of these identifiers, and reports whether this
 // batch named any of them.
 func (c *cache) forget(blinds map[keys.Blind]bool) (named bool) {
-	for i := 0; len(blinds) > 0 && i < len(c.shards); i++ {
-		for key, entry := range c.shards[i].entries {
-			if blinds[entry.identity.Blind] {
-				named = named || entry.batch == c.batch
-				delete(c.shards[i].entries, key)
-			}
-		}
+	if len(blinds) > 0 {
+		c.rebuild(len(c.slots), func(s slot) bool {
+			e := s.entry
+			named = named || blinds[e.identity.Blind] && e.batch.Load() == c.batch
+			return !blinds[e.identity.Blind]
+		})
 	}
 	return named
 }
 
-// shrink brings the cache within a budget of bytes. It keeps what the last
-// batch named for as long as that fits.
+// shrink brings the cache within about a budget of bytes, keeping what the last
+// batch named before the rest. It draws lots by hash: keeping the first slots
+// would crowd them.
 func (c *cache) shrink(budget int) (size int) {
-	for _, recent := range []bool{true, false} {
-		for i := range c.shards {
-			for key, entry := range c.shards[i].entries {
-				if (entry.batch == c.batch) != recent {
-					continue
-				}
-				if n := entry.size(); size+n <= budget {
-					size += n
-				} else {
-					delete(c.shards[i].entries, key)
-				}
-			}
+	var recent, older float64
+	for i, s := range c.slots {
+		if prefetch.Lines(c.slots[min(i+2*ahead, len(c.slots)-1)].entry, hotLines+1); s.entry == nil {
+			continue
+		} else if s.entry.batch.Load() == c.batch {
+			recent += float64(s.entry.size())
+		} else {
+			older += float64(s.entry.size())
 		}
 	}
+	salt := rand.Uint64()
+	c.rebuild(len(c.slots), func(s slot) bool {
+		share, lot := (float64(budget)-recent)/older, float64((s.hash^salt)*0x9e3779b97f4a7c15>>32)/(1<<32)
+		if s.entry.batch.Load() == c.batch {
+			share = float64(budget) / recent
+		}
+		if lot >= share || size+s.entry.size() > budget+budget/4 {
+			return false
+		}
+		size += s.entry.size()
+		return true
+	})
 	return size
 }

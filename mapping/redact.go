@@ -149,7 +149,7 @@ func (t *Tokenizer) mint(c *cached, m *mention, time int64) (minted token.Token)
 	}
 	tagger := c.identity.Secret.Tagger()
 	tag := tagger.Tag(t.scope, valueType, m.standard)
-	t.areas[c.space()].Token(&minted, c.identity.Number, tag)
+	t.areas[c.space].Token(&minted, c.identity.Number, tag)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.tags.add(tag) {

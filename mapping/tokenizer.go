@@ -4,7 +4,6 @@ package mapping
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"hash/maphash"
 	"slices"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/keys"
 	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/prefetch"
 	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/scalar"
 	"github.com/tokenlake/tokenlake/internal/store"
@@ -47,7 +47,7 @@ type Tokenizer struct {
 // NewTokenizer returns a Tokenizer that keeps about budget bytes of what it
 // has seen from one batch to the next.
 func NewTokenizer(ctx context.Context, s *store.Store, layout *rows.Layout, budget int) (*Tokenizer, error) {
-	t := &Tokenizer{store: s, layout: layout, budget: budget, cache: &cache{seed: maphash.MakeSeed()}}
+	t := &Tokenizer{store: s, layout: layout, budget: budget, cache: newCache()}
 	if layout.Dataset.TokenScope == "dataset" {
 		t.scope = layout.Dataset.Name
 	}
@@ -76,9 +76,8 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 	if err := t.store.Read(ctx, t.followLedger); err != nil {
 		return err
 	}
-	owners := make([][]*cached, len(chunks)) // by chunk and Ref; nil for one who stays removed
-	parallel.For(len(chunks), func(i int) { owners[i] = t.find(chunks[i]) })
-	t.named = t.cache.takeNamed()
+	var owners [][]*cached // by chunk and Ref; nil for one who stays removed
+	owners, t.named = t.cache.findAll(chunks)
 	if err := t.lookUp(ctx); err != nil {
 		return err
 	}
@@ -97,6 +96,16 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 	return t.guardDerived(ctx, chunks, owners)
 }
 
+// Named returns the number of different subjects in the batch.
+func (t *Tokenizer) Named() (n int) {
+	for _, c := range t.named {
+		if !c.isLink {
+			n++
+		}
+	}
+	return n
+}
+
 // followLedger forgets those whom new ledger entries concern.
 func (t *Tokenizer) followLedger(tx *store.Tx) error {
 	changed, err := tx.ChangedSince(t.ledgerSeq)
@@ -107,20 +116,6 @@ func (t *Tokenizer) followLedger(tx *store.Tx) error {
 		return ErrStale
 	}
 	return nil
-}
-
-func (t *Tokenizer) find(c *rows.Chunk) []*cached {
-	owners := make([]*cached, len(c.Refs))
-	var key []byte
-	for i, ref := range c.Refs {
-		key = append(binary.LittleEndian.AppendUint16(key[:0], ref.Space), 0)
-		if ref.Parent >= 0 {
-			key[2] = 1
-		}
-		key = append(key, c.Key(i)...)
-		owners[i] = t.cache.find(key)
-	}
-	return owners
 }
 
 // lookUp reads the identities and tombstones of identifiers new to the cache.
@@ -138,19 +133,19 @@ func (t *Tokenizer) lookUp(ctx context.Context) error {
 	blinds := make([]keys.Blind, len(fresh))
 	parallel.For(len(fresh), func(i int) {
 		c := fresh[i]
-		blinds[i] = t.areas[c.space()].Blind(t.spaces[c.space()].IDType, c.id())
-		c.identity.Space, c.identity.Blind, c.horizon = &t.spaces[c.space()], blinds[i], store.NoHorizon
+		blinds[i] = t.areas[c.space].Blind(t.spaces[c.space].IDType, c.id)
+		c.identity.Space, c.identity.Blind, c.horizon = &t.spaces[c.space], blinds[i], store.NoHorizon
 	})
 	return t.store.Read(ctx, func(tx *store.Tx) error {
 		tombstones := tx.Tombstones(blinds)
 		for _, c := range fresh {
-			if tombstone, ok := tombstones[c.identity.Blind]; ok && c.isLink() {
+			if tombstone, ok := tombstones[c.identity.Blind]; ok && c.isLink {
 				c.horizon = tombstone.LinkHorizon
 			} else if ok {
 				c.horizon = tombstone.Horizon
 			}
 		}
-		t.adopt(tx, slices.DeleteFunc(fresh, (*cached).isLink))
+		t.adopt(tx, slices.DeleteFunc(fresh, func(c *cached) bool { return c.isLink }))
 		return nil
 	})
 }
@@ -178,6 +173,7 @@ func (t *Tokenizer) adopt(tx *store.Tx, entries []*cached) {
 // one value.
 func admit(chunk *rows.Chunk, owners []*cached, today int64) {
 	for i, ref := range chunk.Refs {
+		prefetch.Lines(owners[min(i+ahead, len(owners)-1)], 2)
 		if chunk.Rows[ref.Row].Time >= owners[i].horizon {
 			continue
 		}
@@ -222,16 +218,18 @@ func (t *Tokenizer) create(ctx context.Context) error {
 }
 
 func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
-	if chunk.Tokens == nil {
-		chunk.Tokens = make([]token.Token, len(chunk.Values))
-	}
+	t.layout.MakeTokens(chunk)
 	var locked *cached
-	var tagger *keys.Tagger // of the locked entry, made when first needed
+	var tagger keys.Tagger // of the locked entry, made when first needed
+	var keyed bool
 	var standard []byte
-	added, link := 0, 0
+	added, tokenized, link, fetched := 0, 0, 0, 0
 	for i, v := range chunk.Values {
 		chunk.Tokens[i] = token.Token{}
 		c, field := owners[v.Ref], t.layout.Fields[v.Field]
+		for ; fetched < min(int(v.Ref)+ahead/2, len(owners)); fetched++ {
+			prefetch.Lines(owners[fetched], hotLines)
+		}
 		for link < len(chunk.Refs) && (chunk.Refs[link].Parent < 0 || int(chunk.Refs[link].Value) < i) {
 			link++
 		}
@@ -252,27 +250,30 @@ func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
 			chunk.Tokens[i] = readable
 			continue
 		}
-		if c != locked {
+		if tokenized++; c != locked {
 			if locked != nil {
 				locked.mu.Unlock()
 			}
 			c.mu.Lock()
-			locked, tagger = c, nil
+			locked, keyed = c, false
 		}
 		// Within one identity this hash is as wide as a tag, so trusting it adds no new risk.
 		hash := maphash.Bytes(t.cache.seed, chunk.Text(i)) + uint64(v.Field)
 		var seen bool
-		if chunk.Tokens[i], seen = c.tokens.get(hash); seen {
+		if chunk.Tokens[i], seen = c.tokens.getAt(int(v.Field), hash); seen {
 			continue
 		}
-		if tagger == nil {
-			tagger = new(c.identity.Secret.Tagger())
+		if !keyed {
+			tagger, keyed = c.identity.Secret.Tagger(), true
 		}
 		standard = field.Standardize(standard[:0], chunk.Text(i))
 		tag := tagger.Tag(t.scope, field.Personal, standard)
-		t.areas[c.space()].Token(&chunk.Tokens[i], c.identity.Number, tag)
+		t.areas[c.space].Token(&chunk.Tokens[i], c.identity.Number, tag)
 		c.tokens.put(hash, chunk.Tokens[i])
-		if added++; c.tags.add(tag) {
+		if len(c.tokens.list) > len(c.tokenRoom) {
+			added++
+		}
+		if c.tags.add(tag) {
 			c.pack.Add(tag, t.kinds[v.Field], standard)
 		}
 		if links {
@@ -283,6 +284,7 @@ func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
 		locked.mu.Unlock()
 	}
 	t.size.Add(int64(added) * valueSize)
+	chunk.Marked = tokenized < len(chunk.Values)
 }
 
 // Save stores the batch's new values, links and activity in the transaction
@@ -348,10 +350,10 @@ func (t *Tokenizer) dropStored(tx *store.Tx) {
 				finish()
 				current = byNumber[owner]
 			}
-			if current.tags.add(tag) {
-				t.size.Add(valueSize)
-			} else {
+			if !current.tags.add(tag) {
 				known.put(tag, struct{}{})
+			} else if len(current.tags.list) > len(current.tagRoom) {
+				t.size.Add(valueSize)
 			}
 		})
 	}
@@ -364,10 +366,14 @@ func (t *Tokenizer) Done(committed bool) {
 	for _, c := range t.named {
 		c.pack, c.links = store.Pack{}, nil
 	}
+	keep := t.budget * 3 / 4
+	if t.cache.batch > 1 && t.cache.hits < len(t.named)/50 { // people do not return, and the collector would scan them all for nothing
+		keep /= 8
+	}
 	if t.named = nil; !committed {
-		t.cache = &cache{seed: t.cache.seed}
+		t.cache = newCache()
 		t.size.Store(0)
 	} else if t.size.Load() > int64(t.budget) {
-		t.size.Store(int64(t.cache.shrink(t.budget * 3 / 4)))
+		t.size.Store(int64(t.cache.shrink(keep)))
 	}
 }

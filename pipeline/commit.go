@@ -6,7 +6,6 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/parallel"
 	"github.com/tokenlake/tokenlake/internal/rows"
@@ -28,7 +27,7 @@ func (w *worker) attempt(ctx context.Context, src source, b *lake.Batch, pieces 
 		return err
 	}
 	// 2. The files are written to staging.
-	if err := stage(ctx, b, l.layout, chunks); err != nil {
+	if err := stage(ctx, b, l, chunks); err != nil {
 		return err
 	}
 	// 3. One transaction checks the positions and the erasures, and records all.
@@ -79,6 +78,9 @@ func (w *worker) commit(ctx context.Context, src source, pieces []*piece) error 
 				src.committed(ctx, &b.Commit)
 				w.count(&b.Commit, pieces, time.Since(started))
 				w.finishErasures(ctx, pieces)
+				for _, p := range pieces {
+					l.layout.Recycle(p.chunk)
+				}
 			case errors.Is(failure, store.ErrFenced), errors.Is(failure, mapping.ErrStale):
 				conflict = failure
 			default:
@@ -95,20 +97,24 @@ func (w *worker) commit(ctx context.Context, src source, pieces []*piece) error 
 
 // stage writes one file for each event date. With few dates, the cores share
 // the columns of a file.
-func stage(ctx context.Context, b *lake.Batch, layout *rows.Layout, chunks []*rows.Chunk) error {
-	files, cores := layout.Files(chunks), runtime.GOMAXPROCS(0)
+func stage(ctx context.Context, b *lake.Batch, l *lane, chunks []*rows.Chunk) error {
+	files, cores, total := l.layout.Files(chunks), runtime.GOMAXPROCS(0), 0
 	for _, f := range files {
+		total += f.Rows
 		b.Files = append(b.Files, store.File{Name: b.Name(lake.Folder(b.Dataset, f.Day)), Rows: int64(f.Rows)})
 	}
-	tokens := make([]bool, len(layout.Columns))
-	var redacted []int
-	for i, c := range layout.Columns {
-		if tokens[i] = c.Token && !c.Redact; c.Redact {
-			redacted = append(redacted, i)
-		}
+	encoder, err := l.layout.Encoder()
+	if err != nil {
+		return err
+	}
+	// Where people repeat, one large row group spells each token once. Where they
+	// do not, small ones cost nothing and let a search for one person skip most.
+	groupRows := 1 << 20
+	if 3*l.tokenizer.Named() > 2*total {
+		groupRows = 1 << 15
 	}
 	return parallel.Each(len(files), 2*cores, func(i int) error {
-		data, err := parquet.Encode(layout.Schema, tokens, files[i].Leaf, min(cores, 1+files[i].Rows/10000), redacted...)
+		data, err := encoder.Encode(files[i].Groups(groupRows), min(cores, 1+files[i].Rows/10000))
 		if err != nil {
 			return err
 		}

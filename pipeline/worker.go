@@ -241,4 +241,4 @@ func (l *lane) add(p *piece, interval time.Duration) {
 }
 
 // pieceRows bounds a piece, so that flush.rows is not overshot by much.
-func (w *worker) pieceRows() int { return min(4096, w.store.Config.Flush.Rows) }
+func (w *worker) pieceRows() int { return min(1024, w.store.Config.Flush.Rows) }

@@ -85,7 +85,7 @@ const oldestBand = 90
 func ageBand(width int, isYear bool, calendar scalar.Calendar) Deriver {
 	return func(dst, value []byte, eventTime int64) ([]byte, bool) {
 		born, ok := birthYear(scalar.Trim(value), isYear, calendar)
-		age := int64(time.UnixMicro(eventTime).UTC().Year()) - born
+		age := scalar.Year(scalar.Day(eventTime)) - born
 		if !ok || age < 0 {
 			return dst, false
 		}
@@ -104,7 +104,7 @@ func birthYear(value []byte, isYear bool, calendar scalar.Calendar) (int64, bool
 		return year, ok && year >= 1000
 	}
 	day, err := calendar.Date(value)
-	return int64(time.Unix(day*86400, 0).UTC().Year()), err == nil
+	return scalar.Year(day), err == nil
 }
 
 func ipPrefix(bits int) Deriver {

@@ -144,8 +144,29 @@ func upper(dst, value []byte) ([]byte, bool) {
 }
 
 func parseIP(value []byte) (netip.Addr, bool) {
+	if addr, ok := parseIPv4(value); ok {
+		return addr, true
+	}
 	addr, err := netip.ParseAddr(string(value))
 	return addr.Unmap(), err == nil
+}
+
+// parseIPv4 spares the usual address a copy to the heap.
+func parseIPv4(value []byte) (netip.Addr, bool) {
+	var octets [4]byte
+	at, n, digits := 0, 0, 0
+	for _, c := range value {
+		switch {
+		case c-'0' <= 9 && (digits == 0 || n > 0) && n*10+int(c-'0') <= 255:
+			n, digits = n*10+int(c-'0'), digits+1
+			octets[at] = byte(n)
+		case c == '.' && digits > 0 && at < 3:
+			at, n, digits = at+1, 0, 0
+		default:
+			return netip.Addr{}, false
+		}
+	}
+	return netip.AddrFrom4(octets), at == 3 && digits > 0
 }
 
 func ip(dst, value []byte) ([]byte, bool) {

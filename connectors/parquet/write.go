@@ -4,18 +4,24 @@ package parquet
 
 import (
 	"bytes"
-	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/memory"
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/compress"
 	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/apache/arrow-go/v18/parquet/metadata"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
-	"golang.org/x/sync/errgroup"
+	"github.com/apache/arrow-go/v18/parquet/schema"
+
+	"github.com/tokenlake/tokenlake/internal/parallel"
 )
 
 // Every file's footer has the lake's format version, and the numbers of the
@@ -29,11 +35,10 @@ func plainOptions() []parquet.WriterProperty {
 	}
 }
 
-func finish(w *file.Writer, tokens []bool, redacted []int) error {
+// describe adds tokenlake's keys to a footer.
+func describe(add func(key, value string) error, tokens []bool, redacted []int) (err error) {
 	if len(redacted) > 0 {
-		if err := w.AppendKeyValueMetadata(redactedKey, strings.Trim(fmt.Sprint(redacted), "[]")); err != nil {
-			return err
-		}
+		err = add(redactedKey, strings.Trim(fmt.Sprint(redacted), "[]"))
 	}
 	var leaves []string
 	for i, is := range tokens {
@@ -41,59 +46,160 @@ func finish(w *file.Writer, tokens []bool, redacted []int) error {
 			leaves = append(leaves, strconv.Itoa(i))
 		}
 	}
-	return errors.Join(w.AppendKeyValueMetadata(formatKey, formatVersion), w.AppendKeyValueMetadata(tokensKey, strings.Join(leaves, " ")), w.Close())
+	return errors.Join(err, add(formatKey, formatVersion), add(tokensKey, strings.Join(leaves, " ")))
 }
 
-// Leaf returns leaf number i of a schema: its values, and its definition and
-// repetition levels.
-type Leaf func(i int) (values arrow.Array, def, rep []int16)
+func finish(w *file.Writer, tokens []bool, redacted []int) error {
+	return errors.Join(describe(w.AppendKeyValueMetadata, tokens, redacted), w.Close())
+}
 
-// Encode returns a file of one row group. It encodes up to parallel leaves at
-// once. Tokens come as dictionary arrays, and being random are stored without
-// statistics or compression. redacted numbers the leaves of text with tokens in it.
-func Encode(schema *arrow.Schema, tokens []bool, leaf Leaf, parallel int, redacted ...int) ([]byte, error) {
+// Role is what a leaf holds.
+type Role int
+
+// The roles. Tokens are random, so they come as a dictionary and are stored
+// without compression or bounds. Those of ids also get a Bloom filter.
+const (
+	Plain Role = iota
+	Tokens
+	IDs
+	Redacted // text with tokens in it
+)
+
+// Encoder writes files of one schema. It is safe for concurrent use.
+//
+// Arrow makes the schema, the page headers and the footer. The pages are filled
+// here: Arrow's column writers build every dictionary a second time, which took
+// a third of a worker's time.
+type Encoder struct {
+	schema     *schema.Schema
+	properties *parquet.WriterProperties
+	roles      []Role
+	tokens     []bool
+	redacted   []int
+	spare      []sync.Pool // by column
+}
+
+// NewEncoder takes a role for each of the first leaves. The rest are Plain.
+func NewEncoder(s *arrow.Schema, roles []Role) (*Encoder, error) {
 	options := plainOptions()
-	arrowProperties := pqarrow.DefaultWriterProps()
-	converted, err := pqarrow.ToParquet(schema, parquet.NewWriterProperties(options...), arrowProperties)
+	converted, err := pqarrow.ToParquet(s, parquet.NewWriterProperties(options...), pqarrow.DefaultWriterProps())
 	if err != nil {
 		return nil, err
 	}
-	for i := range converted.NumColumns() {
-		switch column := converted.Column(i); {
-		case i < len(tokens) && tokens[i]:
-			options = append(options, parquet.WithStatsFor(column.Path(), false), parquet.WithCompressionFor(column.Path(), compress.Codecs.Uncompressed))
-		case column.PhysicalType() != parquet.Types.ByteArray:
-			options = append(options, parquet.WithDictionaryFor(column.Path(), false))
+	e := &Encoder{schema: converted, roles: append(slices.Clone(roles), make([]Role, converted.NumColumns()-len(roles))...)}
+	for i, role := range e.roles {
+		if e.tokens = append(e.tokens, role == Tokens || role == IDs); e.tokens[i] {
+			options = append(options, parquet.WithCompressionFor(converted.Column(i).Path(), compress.Codecs.Uncompressed))
+		} else if role == Redacted {
+			e.redacted = append(e.redacted, i)
 		}
 	}
+	e.properties, e.spare = parquet.NewWriterProperties(options...), make([]sync.Pool, len(e.roles))
+	return e, nil
+}
 
-	var out bytes.Buffer
-	w, err := file.NewParquetWriterWithError(&out, converted.Root(), file.WithWriterProps(parquet.NewWriterProperties(options...)))
-	if err != nil {
-		return nil, err
-	}
-	group, err := w.AppendBufferedRowGroupChecked()
-	if err != nil {
-		return nil, err
-	}
-	var g errgroup.Group
-	g.SetLimit(parallel)
-	for i := range converted.NumColumns() {
-		column, err := group.Column(i)
-		g.Go(func() error {
-			if err == nil {
-				values, def, rep := leaf(i)
-				err = pqarrow.WriteArrowToColumn(pqarrow.NewArrowWriteContext(context.Background(), &arrowProperties), column, values, def, rep, true)
+// Group is a row group. Leaf fills in an empty Leaf with the column of that
+// number, and is called for several at once.
+type Group interface {
+	Len() int
+	Leaf(column int, into *Leaf)
+}
+
+type sink struct{ *bytes.Buffer }
+
+func (s sink) Tell() int64 { return int64(s.Len()) }
+
+// Encode returns a file. It works on up to cores columns at once.
+func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
+	const magic = "PAR1"
+	out, footer := sink{bytes.NewBufferString(magic)}, metadata.NewFileMetadataBuilder(e.schema, e.properties, nil)
+	filters := metadata.FileBloomFilterBuilder{Schema: e.schema}
+	columns, blooms := make([]*encoded, len(e.roles)), make([]metadata.BloomFilterBuilder, len(e.roles))
+	for g, group := range groups {
+		_ = parallel.Each(len(columns), cores, func(i int) error { // it cannot fail
+			c := newEncoded(&e.spare[i])
+			group.Leaf(i, &c.Leaf)
+			if c.paginate(e.schema.Column(i), !e.tokens[i]); !e.tokens[i] {
+				c.measure(e.schema.Column(i))
 			}
-			if err != nil {
-				return fmt.Errorf("column %s: %w", converted.Column(i).Path(), err)
+			if columns[i], blooms[i] = c, nil; e.roles[i] == IDs {
+				blooms[i] = bloomFilter(&c.Leaf)
 			}
 			return nil
 		})
+		if g == 0 {
+			size := 1 << 10
+			for i, c := range columns {
+				if size += len(c.data) + 300; len(c.Indices) > 0 {
+					size += len(c.Texts)
+				}
+				if blooms[i] != nil {
+					size += int(blooms[i].Size())
+				}
+			}
+			out.Grow((size + size/50) * len(groups))
+		}
+		entry, byPath := footer.AppendRowGroup(), map[string]metadata.BloomFilterBuilder{}
+		entry.SetNumRows(group.Len())
+		for i, c := range columns {
+			if err := e.write(out, entry.NextColumnChunk(), c, e.tokens[i]); err != nil {
+				return nil, fmt.Errorf("column %s: %w", e.schema.Column(i).Path(), err)
+			}
+			if e.spare[i].Put(c); blooms[i] != nil {
+				byPath[e.schema.Column(i).Path()] = blooms[i]
+			}
+		}
+		if err := entry.Finish(0, int16(g)); err != nil {
+			return nil, err
+		}
+		filters.AppendRowGroup(entry, byPath)
 	}
-	if err := g.Wait(); err != nil {
+	if err := errors.Join(filters.WriteTo(out), describe(footer.AppendKeyValueMetadata, e.tokens, e.redacted)); err != nil {
 		return nil, err
 	}
-	err = finish(w, tokens, redacted)
-	return out.Bytes(), err
+	finished, err := footer.Finish()
+	if err != nil {
+		return nil, err
+	}
+	size, err := finished.WriteTo(out, nil)
+	return append(binary.LittleEndian.AppendUint32(out.Bytes(), uint32(size)), magic...), err
+}
+
+// bloomFilter gives none where the dictionary is as quick to read.
+func bloomFilter(l *Leaf) metadata.BloomFilterBuilder {
+	if l.NumText < 256 {
+		return nil
+	}
+	filter := metadata.NewBloomFilterFromNDVAndFPP(uint32(l.NumText), 0.002, 4<<20, memory.DefaultAllocator)
+	hashes, hasher := make([]uint64, l.NumText), filter.Hasher()
+	for i, rest := 0, l.Texts; i < len(hashes); i++ {
+		var text []byte
+		text, rest = cutText(rest)
+		hashes[i] = hasher.Sum64(text)
+	}
+	filter.InsertBulk(hashes)
+	return filter
+}
+
+func (e *Encoder) write(out sink, entry *metadata.ColumnChunkMetaDataBuilder, c *encoded, tokens bool) error {
+	codec, encoding := compress.Codecs.Zstd, parquet.Encodings.Plain
+	if tokens {
+		codec = compress.Codecs.Uncompressed
+	}
+	w, err := file.NewPageWriter(out, codec, 1, entry, -1, -1, memory.DefaultAllocator, false, nil, nil)
+	if err == nil && len(c.Indices) > 0 {
+		encoding = parquet.Encodings.RLEDict
+		_, err = w.WriteDictionaryPage(file.NewDictionaryPage(memory.NewBufferBytes(c.Texts), int32(c.NumText), parquet.Encodings.Plain))
+	}
+	for i, start := 0, 0; err == nil && i < len(c.pages); i++ {
+		p := c.pages[i]
+		_, err = w.WriteDataPage(file.NewDataPageV1(memory.NewBufferBytes(c.data[start:p.end]), int32(p.entries), encoding, parquet.Encodings.RLE, parquet.Encodings.RLE, int32(p.rawSize)))
+		start = p.end
+	}
+	if err != nil {
+		return err
+	}
+	c.stats.Signed = entry.Descr().SortOrder() == schema.SortSIGNED
+	entry.SetStats(c.stats)
+	return w.Close(len(c.Indices) > 0, false)
 }

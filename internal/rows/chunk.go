@@ -1,6 +1,10 @@
 package rows
 
-import "github.com/tokenlake/tokenlake/internal/token"
+import (
+	"sync"
+
+	"github.com/tokenlake/tokenlake/internal/token"
+)
 
 // Record is one undecoded record and its place in its source.
 type Record struct {
@@ -18,6 +22,7 @@ type Chunk struct {
 	Refs    []Ref
 	Values  []Value
 	Tokens  []token.Token // one per Value, set by the tokenizer; zero is "removed"
+	Marked  bool          // set with them: one of the Tokens is a marker
 	People  []Person      // one per Ref, set by the tokenizer if a column depends on its person
 	Rejects []Reject
 	Unknown map[string]int // unlisted fields, by name
@@ -165,24 +170,48 @@ func (s *cells) truncate(c *Column, rows int) {
 
 func upTo[T any](s []T, n int) []T { return s[:min(n, len(s))] }
 
-// exact copies a slice without spare capacity, and empties the original for
-// use again.
-func exact[T any](s *[]T) []T {
-	out := append([]T(nil), *s...)
-	*s = (*s)[:0]
-	return out
+// move copies a slice into dst's room, and empties the original for use again.
+func move[T any](dst []T, s *[]T) []T {
+	if cap(dst) < len(*s) || cap(dst) > 2*len(*s) {
+		dst = make([]T, 0, len(*s)+len(*s)/32)
+	}
+	dst, *s = append(dst[:0], *s...), (*s)[:0]
+	return dst
 }
 
 // take moves the content of a decoder's working chunk into a chunk of its own.
-func (c *Chunk) take() *Chunk {
+func (c *Chunk) take(spare *sync.Pool) *Chunk {
+	old, ok := spare.Get().(*Chunk)
+	if !ok {
+		old = &Chunk{columns: make([]cells, len(c.columns))}
+	}
 	out := &Chunk{
-		Rows: exact(&c.Rows), Refs: exact(&c.Refs), Values: exact(&c.Values), text: exact(&c.text), keys: exact(&c.keys),
-		Rejects: c.Rejects, Unknown: c.Unknown, Sightings: c.Sightings, columns: make([]cells, len(c.columns)),
+		Rows: move(old.Rows, &c.Rows), Refs: move(old.Refs, &c.Refs), Values: move(old.Values, &c.Values), text: move(old.text, &c.text), keys: move(old.keys, &c.keys),
+		Rejects: c.Rejects, Unknown: c.Unknown, Sightings: c.Sightings, columns: old.columns,
 	}
 	c.Rejects, c.Unknown, c.Sightings = nil, nil, nil
 	for i := range c.columns {
-		s := &c.columns[i]
-		out.columns[i] = cells{exact(&s.def), exact(&s.rep), exact(&s.starts), exact(&s.words), exact(&s.high), exact(&s.small), exact(&s.bytes), exact(&s.owners)}
+		s, o := &c.columns[i], &out.columns[i]
+		*o = cells{move(o.def, &s.def), move(o.rep, &s.rep), move(o.starts, &s.starts), move(o.words, &s.words), move(o.high, &s.high),
+			move(o.small, &s.small), move(o.bytes, &s.bytes), move(o.owners, &s.owners)}
 	}
 	return out
+}
+
+// Recycle lets later chunks use the memory of one that is done with.
+func (l *Layout) Recycle(c *Chunk) {
+	l.spareChunks.Put(&Chunk{Rows: c.Rows, Refs: c.Refs, Values: c.Values, text: c.text, keys: c.keys, columns: c.columns})
+	l.spareTokens.Put(new(c.Tokens))
+	*c = Chunk{}
+}
+
+// MakeTokens gives a chunk room for its Tokens, unless it has it.
+func (l *Layout) MakeTokens(c *Chunk) {
+	if c.Tokens == nil {
+		if spare, ok := l.spareTokens.Get().(*[]token.Token); ok && cap(*spare) >= len(c.Values) {
+			c.Tokens = (*spare)[:len(c.Values)]
+		} else {
+			c.Tokens = make([]token.Token, len(c.Values), len(c.Values)+len(c.Values)/32)
+		}
+	}
 }

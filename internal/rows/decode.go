@@ -37,7 +37,7 @@ func (l *Layout) NewDecoder() *Decoder {
 func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
 	parse := func(data []byte) error { return d.parseJSON(d.layout.root, data) }
 	if header != nil {
-		parse = d.csvParser(header)
+		parse, d.template.valid = d.csvParser(header), false
 	}
 	c := &d.chunk
 	for i := range records {
@@ -67,7 +67,7 @@ func (d *Decoder) Decode(records []Record, header []byte) *Chunk {
 		c.Rejects = append(c.Rejects, reject)
 	}
 	d.data = nil
-	out := c.take()
+	out := c.take(&d.layout.spareChunks)
 	if d.layout.Redacts {
 		out.redactedSize = 2*len(out.text) + 400*len(out.Values)
 	}

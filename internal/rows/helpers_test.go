@@ -9,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/testenv"
 	"github.com/tokenlake/tokenlake/internal/token"
 	"github.com/tokenlake/tokenlake/schemas"
@@ -55,16 +54,17 @@ func tokenOf(owner, value string) token.Token {
 func write(t *testing.T, l *Layout, chunks ...*Chunk) (paths []string) {
 	t.Helper()
 	for _, c := range chunks {
+		c.Marked = true
 		for i, v := range c.Values {
 			c.Tokens = append(c.Tokens, tokenOf(string(c.Key(int(v.Ref))), string(c.Text(i))))
 		}
 	}
-	var random []bool
-	for _, c := range l.Columns {
-		random = append(random, c.Token)
+	encoder, err := l.Encoder()
+	if err != nil {
+		t.Fatal(err)
 	}
 	for _, f := range l.Files(chunks) {
-		data, err := parquet.Encode(l.Schema, random, f.Leaf, 2)
+		data, err := encoder.Encode(f.Groups(1+f.Rows*2/5), 2)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -38,10 +38,14 @@ type parser struct {
 	scratch  []byte   // unescaped strings
 	unknown  []string // unlisted fields of this record
 	err      error
+	template template
 }
 
 func (p *parser) parseJSON(root *node, data []byte) error {
-	p.data, p.pos, p.err = data, 0, nil
+	if p.template.valid && p.parseLikeLast(data) {
+		return nil
+	}
+	p.data, p.pos, p.err, p.template.valid, p.template.steps = data, 0, nil, false, p.template.steps[:0]
 	p.slots, p.scratch, p.unknown = append(p.slots[:0], slot{}), p.scratch[:0], p.unknown[:0]
 	if len(data) >= 3 && string(data[:3]) == "\xef\xbb\xbf" {
 		p.pos = 3
@@ -53,6 +57,9 @@ func (p *parser) parseJSON(root *node, data []byte) error {
 		if p.peek(); p.pos < len(data) {
 			p.fail()
 		}
+	}
+	if p.err == nil && root != nil && len(data) <= maxTemplate {
+		p.template.text, p.template.valid = append(p.template.text[:0], data...), true
 	}
 	return p.err
 }
@@ -78,31 +85,38 @@ func (p *parser) peek() byte {
 
 // value parses into the slot at. With a nil node it keeps nothing.
 func (p *parser) value(n *node, at int32, depth int) bool {
-	var s slot
-	var ok bool
-	switch c := p.peek(); c {
-	case '"':
-		s.kind = textual
-		s.text, ok = p.string()
-	case '{', '[':
+	c := p.peek()
+	if c == '{' || c == '[' {
 		return p.container(c, n, at, depth+1)
+	}
+	start := p.pos
+	kind, text, ok := p.scalar(c)
+	if n == nil {
+		at = 0
+	} else if ok {
+		p.slots[at].kind, p.slots[at].text = kind, text
+	}
+	p.template.note(start, p.pos, at)
+	return ok
+}
+
+// scalar parses a value that begins with c and is no object or list.
+func (p *parser) scalar(c byte) (kind slotKind, text []byte, ok bool) {
+	switch kind = literal; c {
+	case '"':
+		kind = textual
+		text, ok = p.string()
 	case 'n':
-		s.kind = null
+		kind = null
 		_, ok = p.word("null")
 	case 't':
-		s.kind = literal
-		s.text, ok = p.word("true")
+		text, ok = p.word("true")
 	case 'f':
-		s.kind = literal
-		s.text, ok = p.word("false")
+		text, ok = p.word("false")
 	default:
-		s.kind = literal
-		s.text, ok = p.number()
+		text, ok = p.number()
 	}
-	if ok && n != nil {
-		p.slots[at].kind, p.slots[at].text = s.kind, s.text
-	}
-	return ok
+	return kind, text, ok
 }
 
 func (p *parser) container(open byte, n *node, at int32, depth int) bool {

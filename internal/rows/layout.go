@@ -9,9 +9,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/scalar"
 	"github.com/tokenlake/tokenlake/schemas"
 	"github.com/tokenlake/tokenlake/transforms"
@@ -32,6 +34,9 @@ type Layout struct {
 	time         *node
 	limits       schemas.Limits
 	placeholders map[string]bool
+
+	encoder                  func() (*parquet.Encoder, error)
+	spareChunks, spareTokens sync.Pool
 }
 
 // Space is a kind of identifier.
@@ -64,7 +69,6 @@ type Column struct {
 	index    int
 	subject  int // of a column that depends on its person; otherwise -1
 	maxDef   uint8
-	slotDef  uint8 // the least level at which an entry has a place in an Arrow array
 	repeated bool
 	derive   transforms.Deriver
 }
@@ -94,6 +98,7 @@ type node struct {
 	config   *schemas.Field // the rest is for leaves
 	field    *Field
 	calendar scalar.Calendar
+	simple   bool // it is in no list, makes no link, and has no spelling for null
 }
 
 // Values that stand for "not given" in many systems. They never link.
@@ -144,13 +149,13 @@ func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 		}
 	}
 
-	fields := l.compile(l.root, 0, 0, 0).(*arrow.StructType).Fields()
+	fields := l.compile(l.root, 0, 0).(*arrow.StructType).Fields()
 	if d.Source.Topic != "" {
 		fields = append(fields,
 			arrow.Field{Name: "_partition", Type: arrow.PrimitiveTypes.Int32, Nullable: true},
 			arrow.Field{Name: "_offset", Type: arrow.PrimitiveTypes.Int64, Nullable: true})
 	}
-	l.Schema = arrow.NewSchema(fields, nil)
+	l.Schema, l.encoder = arrow.NewSchema(fields, nil), sync.OnceValues(l.newEncoder)
 	return l
 }
 
@@ -238,17 +243,17 @@ func (n *node) add(path string, read bool) *node {
 
 // compile numbers the columns under n, gives them their levels and returns
 // n's type. It then drops the derived columns' nodes, whose work is done.
-func (l *Layout) compile(n *node, def, slotDef, rep uint8) arrow.DataType {
+func (l *Layout) compile(n *node, def, rep uint8) arrow.DataType {
 	switch n.shape {
 	case list:
 		n.rep = rep + 1
-		element := l.compile(n.children[0], def+2, def+1, n.rep)
+		element := l.compile(n.children[0], def+2, n.rep)
 		n.columns = n.children[0].columns
 		return arrow.ListOfField(arrow.Field{Name: "element", Type: element, Nullable: true})
 	case object:
 		var fields []arrow.Field
 		for _, c := range n.children {
-			fields = append(fields, arrow.Field{Name: c.name, Type: l.compile(c, def+1, slotDef, rep), Nullable: true})
+			fields = append(fields, arrow.Field{Name: c.name, Type: l.compile(c, def+1, rep), Nullable: true})
 		}
 		n.children = slices.DeleteFunc(n.children, func(c *node) bool { return n.byName[c.name] == nil })
 		for i, c := range n.children {
@@ -258,8 +263,9 @@ func (l *Layout) compile(n *node, def, slotDef, rep uint8) arrow.DataType {
 		return arrow.StructOf(fields...)
 	}
 	c := n.columns[0]
-	c.index, c.maxDef, c.slotDef, c.repeated = len(l.Columns), def, slotDef, rep > 0
+	c.index, c.maxDef, c.repeated = len(l.Columns), def, rep > 0
 	l.Columns = append(l.Columns, c)
+	n.simple = rep == 0 && n.config != nil && n.config.Links == "" && len(l.Dataset.Nulls) == 0
 	return arrowType(c.Type)
 }
 

@@ -7,6 +7,7 @@ import (
 	"math"
 	"unicode/utf8"
 
+	"github.com/tokenlake/tokenlake/internal/detect"
 	"github.com/tokenlake/tokenlake/internal/scalar"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -90,7 +91,11 @@ func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
 			def++
 		}
 		for i, child := range n.children {
-			if err := d.shred(child, s.first+int32(i), def, rep); err != nil {
+			at := s.first + int32(i)
+			if child.simple && d.shredSimple(child, at, def) {
+				continue
+			}
+			if err := d.shred(child, at, def, rep); err != nil {
 				return err
 			}
 		}
@@ -108,6 +113,47 @@ func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
 		return fmt.Errorf("field %s: %s where %s belongs", n.path, found[s.kind], [...]string{"a single value", "an object", "a list"}[n.shape])
 	}
 	return nil
+}
+
+// shredSimple is shred for the usual case: a value that needs no trimming, of
+// a simple leaf. It does nothing and returns false for anything else.
+func (d *Decoder) shredSimple(n *node, at int32, def uint8) bool {
+	s, c := &d.slots[at], &d.chunk
+	text, column := s.text, &c.columns[n.columns[0].index]
+	if s.kind != textual && s.kind != literal || len(text) == 0 || text[0]-'!' >= 0x5e || text[len(text)-1]-'!' >= 0x5e {
+		return false
+	}
+	switch f := n.field; {
+	case f != nil:
+		owner := d.owners[f.subject]
+		if owner < 0 || s.kind == literal {
+			return false
+		}
+		column.small = append(column.small, uint32(len(c.Values)))
+		c.text = append(c.text, text...)
+		c.Values = append(c.Values, Value{Ref: owner, end: uint32(len(c.text)), Field: f.index})
+	case n == d.layout.time && n.config.Type.Kind == schemas.Timestamp:
+		column.words = append(column.words, uint64(d.time))
+	case n.config.Type.Kind == schemas.String:
+		if n.config.Guard != "off" && detect.Sure(text) != "" {
+			return false
+		}
+		column.bytes = append(column.bytes, text...)
+		column.small = append(column.small, uint32(len(column.bytes)))
+	case n.config.Type.Kind == schemas.Int && s.kind == literal:
+		word, ok := scalar.Int(text)
+		if !ok {
+			return false
+		}
+		column.words = append(column.words, uint64(word))
+	default:
+		return false
+	}
+	column.def = append(column.def, def+1)
+	for _, derived := range n.columns[1:] {
+		d.derive(derived, n, at, text, def, 0)
+	}
+	return true
 }
 
 // entry starts an entry in a column. The caller appends its value.

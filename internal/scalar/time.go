@@ -14,6 +14,9 @@ const MicrosPerDay = 24 * 60 * 60 * 1_000_000
 // Day returns the UTC date of a timestamp.
 func Day(micros int64) int64 { return floorDiv(micros, MicrosPerDay) }
 
+// Year returns the year of a date.
+func Year(day int64) int64 { return int64(time.Unix(day*86400, 0).UTC().Year()) }
+
 func floorDiv(a, b int64) int64 {
 	if a%b < 0 {
 		return a/b - 1
@@ -74,7 +77,47 @@ type moment struct {
 	hasOffset     bool
 }
 
-func (c Calendar) read(b []byte) (m moment, err error) {
+// readISO reads 2026-03-01 and 2026-03-01T12:00:00.123Z with any fraction or
+// none, up to the 28th. It is most of all times, at a fraction of the cost.
+func readISO(b []byte) (m moment, ok bool) {
+	if len(b) < 10 || b[4] != '-' || b[7] != '-' {
+		return m, false
+	}
+	valid := true
+	two := func(i int) int64 {
+		valid = valid && b[i]-'0' <= 9 && b[i+1]-'0' <= 9
+		return int64(b[i]-'0')*10 + int64(b[i+1]-'0')
+	}
+	year, month, day := two(0)*100+two(2), two(5), two(8)
+	if !valid || year < 1 || month < 1 || month > 12 || day < 1 || day > 28 {
+		return m, false
+	}
+	if month < 3 { // the leap day then ends the year
+		year, month = year-1, month+12
+	}
+	m.local = (365*year + year/4 - year/100 + year/400 + (153*(month-3)+2)/5 + day - 719469) * MicrosPerDay
+	if len(b) == 10 {
+		return m, true
+	}
+	if len(b) < 20 || len(b) > 27 || len(b) == 21 || b[10] != 'T' || b[13] != ':' || b[16] != ':' || b[len(b)-1] != 'Z' || len(b) > 20 && b[19] != '.' {
+		return m, false
+	}
+	hour, minute, second := two(11), two(14), two(17)
+	m.local, m.hasOffset = m.local+((hour*60+minute)*60+second)*1e6, true
+	for i, unit := 20, int64(1e5); i < len(b)-1; i, unit = i+1, unit/10 {
+		m.local, valid = m.local+int64(b[i]-'0')*unit, valid && isDigit(b[i])
+	}
+	return m, valid && hour < 24 && minute < 60 && second < 60
+}
+
+func (c Calendar) read(b []byte) (moment, error) {
+	if m, ok := readISO(b); ok {
+		return m, nil
+	}
+	return c.readAny(b)
+}
+
+func (c Calendar) readAny(b []byte) (m moment, err error) {
 	first, rest := leadingDigits(b)
 	if len(first) != 4 || len(rest) == 0 || rest[0] != '-' { // else ISO, the usual case
 		if _, isNumber := parseNumber(b); isNumber {
