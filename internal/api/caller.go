@@ -194,14 +194,14 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 const SendRecords = "POST /v1/datasets/{name}/records"
 
 // AdmitSender applies a caller's bounds to one submission to a dataset. origin
-// is the request's Origin header.
-func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin string) error {
+// and host are the request's headers of those names.
+func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin, host string) error {
 	switch {
 	case !c.Is(apikey.Intake, apikey.Service):
 		return Forbidden("the caller's role may not send records")
 	case !c.HasDataset(d):
 		return Forbidden("the caller may not send to this dataset")
-	case c.InBrowser() && !slices.Contains(c.Origins, origin) && !a.isOwn(origin):
+	case c.InBrowser() && !slices.Contains(c.Origins, origin) && !a.isOwn(origin, host):
 		return Forbidden("this browser key may not be used from this origin")
 	case c.Rate > 0 && !a.Allow("submissions of "+c.Actor, float64(c.Rate)/60, c.Rate):
 		wait := http.Header{"Retry-After": {strconv.Itoa((59 + c.Rate) / c.Rate)}}
@@ -212,8 +212,9 @@ func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin string) error {
 
 // isOwn reports whether an origin is that of the report form, which only a
 // key's own origins may frame.
-func (a *API) isOwn(origin string) bool {
-	return strings.Contains(origin, "://") && strings.HasPrefix(a.URL+"/", origin+"/")
+func (a *API) isOwn(origin, host string) bool {
+	_, named, _ := strings.Cut(origin, "://")
+	return named != "" && (named == host || strings.HasPrefix(a.URL+"/", origin+"/"))
 }
 
 // Person names a person in a request's body.

@@ -89,3 +89,47 @@ func TestAReportFromAnotherOriginsPageShowsOnTheMap(t *testing.T) {
 	}
 	inspect(t, b, "map-narrow")
 }
+
+func TestACuratorWorksInTheConsole(t *testing.T) {
+	c, b := newCity(t, ""), testenv.Chromium(t)
+	id := c.report("description", "<b>Xylophagous</b> scum, says ann@example.org", "attribute[signs][]", "foam|fish", "attribute[depth]", "2")
+	c.report("service_code", "ice")
+	signIn := func(role string) int {
+		b.Open(c.URL + "/signin")
+		b.Type("input[type=password]", c.Key(role, role))
+		b.Load(chromedp.KeyEvent("\r"))
+		return b.Open(c.URL + "/reports")
+	}
+	if status := signIn("officer"); status != 403 || b.Open(c.URL+"/reports/"+id) != 403 {
+		t.Fatalf("an officer gets %d", status)
+	}
+	b.Press("Sign out")
+	signIn("admin")
+	b.Press("Create the code")
+	code := testenv.Eval[string](b, "document.querySelector('#secret').value")
+	inspect(t, b, "console-reports")
+	b.Press("<b>Xylophagous</b>")
+	b.Press("Reopen")
+	b.Type("[name=text]", "Checked on site")
+	b.Press("Add the note")
+	if r := c.request(c.app, id); r["status"] != "open" || r["status_notes"] != "Checked on site" {
+		t.Errorf("the report is %v", r)
+	}
+	inspect(t, b, "console-report")
+
+	b.Type("[name='answer.depth']", "deep")
+	if status := b.Press("Replace"); status != 400 || !strings.Contains(b.Text(), "decimal(4,1)") {
+		t.Errorf("a wrong value gets %d", status)
+	}
+	b.Type("[name='answer.depth']", "3")
+	b.Press("Replace")
+	b.Type("[name=value]", "Scum")
+	testenv.Eval[bool](b, "(f => { f.attribute.value = 'description'; return f.sure.checked = true })(document.querySelector('[name=sure]').form)")
+	b.Press("Overwrite")
+	next := c.request(c.app, id)["replaced_by"].(string)
+	if got := fmt.Sprint(c.JSON("reports", "show", next)["attributes"]); got != "map[amount:1 depth:3 description:Scum lat:60.17 long:24.94 signs:[foam fish]]" {
+		t.Errorf("the replacement has %s", got)
+	}
+	c.inNoFile("Xylophagous")
+	c.Expect(200, c.app, "POST /v1/reports/"+next+"/close", fmt.Sprintf(`{"code":%q}`, code))
+}

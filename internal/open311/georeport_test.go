@@ -147,10 +147,14 @@ func TestAReporterIsAPseudonymOfOneService(t *testing.T) {
 	ice, anonymous := c.report("service_code", "ice", "account_id", "quin-77", "lat", "61.2345", "description", "Thin by my sauna"), c.report()
 	byEmail := c.report("email", "Vex@example.org", "first_name", "Vexillia")
 	c.report("email", "vex@example.org")
+	nobody, somebody := c.report("email", "none@example.com"), c.report("email", "none@example.com")
 	c.Run("flush")
 	pseudonym := c.Row("algae", "_request_id", algae)["account_id"]
 	if c.request(c.app, again)["account_id"] != pseudonym || c.request(c.app, ice)["account_id"] == pseudonym || c.request(c.app, anonymous)["account_id"] != nil {
 		t.Errorf("the sender reads %s", c.get(c.app, "requests.json"))
+	}
+	if c.request(c.app, nobody)["account_id"] == c.request(c.app, somebody)["account_id"] {
+		t.Error("a placeholder makes two reporters one")
 	}
 	public := c.get("", "requests.json") + c.get(c.app, "requests.geojson") + c.Expect(200, c.Key("other", "intake"), "GET /v1/reports", "").Text
 	for _, hidden := range []string{pseudonym, "account_id", "quin", "Quintessa", "email", "key:app", "61.23", "sauna"} {

@@ -27,7 +27,7 @@ func (e *endpoint) post(c *call) (document, error) {
 	v, err := reports.FindService(e.Store.Config, c.Form.Get("service_code"))
 	if err != nil {
 		return document{}, err
-	} else if err := e.AdmitSender(c.caller, v.Dataset, c.Header.Get("Origin")); err != nil {
+	} else if err := e.AdmitSender(c.caller, v.Dataset, c.Header.Get("Origin"), c.Host); err != nil {
 		return document{}, err
 	}
 	c.Form.Del("api_key")

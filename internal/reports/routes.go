@@ -114,7 +114,7 @@ func mountRecords(a *api.API) {
 			d := a.Store.Config.Dataset(in.Dataset)
 			if d == nil {
 				return nil, huma.Error404NotFound("no dataset has this name")
-			} else if err := a.AdmitSender(c, d, in.Origin); err != nil {
+			} else if err := a.AdmitSender(c, d, in.Origin, ""); err != nil {
 				return nil, err
 			}
 			if out = new(acknowledgement); c.InBrowser() {

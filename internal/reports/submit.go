@@ -1,6 +1,8 @@
 package reports
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"encoding/json"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/intake"
+	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/schemas"
 	"github.com/tokenlake/tokenlake/transforms"
@@ -160,15 +163,24 @@ func (v *Service) complete(given Answers, id string, correction bool) (answers A
 // value finds one person. Otherwise it is report-ID.
 func (v *Service) nameSubjects(s *store.Store, answers Answers, id string) {
 	for _, subject := range v.Dataset.Subjects {
+		var name string
 		for _, q := range v.Questions {
-			if f := q.Field; f.Of != subject.Name || len(answers[q.Code]) == 0 {
-				continue
-			} else if own := answers[subject.Field]; f.Links != "" && (len(own) == 0 || own[0] == "report-"+id) {
-				link := transforms.ForID(f.Links, v.Dataset.PhoneRegion)(fmt.Appendf(nil, "%q%q", v.Dataset.Name, f.Links), []byte(answers[q.Code][0]))
-				answers[subject.Field] = []string{"reporter-" + hex.EncodeToString(s.Keys.MAC("reporter", link)[:12])}
-			} else if len(own) == 0 {
-				answers[subject.Field] = []string{"report-" + id}
+			if f := q.Field; f.Of == subject.Name && len(answers[q.Code]) > 0 {
+				name = cmp.Or(name, v.linkedName(s, f, answers[q.Code][0]))
+				if len(answers[subject.Field]) == 0 || answers[subject.Field][0] == "report-"+id {
+					answers[subject.Field] = []string{cmp.Or(name, "report-"+id)}
+				}
 			}
 		}
 	}
+}
+
+// linkedName is "" for a value that does not tell one person from another.
+func (v *Service) linkedName(s *store.Store, f *schemas.Field, value string) string {
+	standardize := transforms.ForID(f.Links, v.Dataset.PhoneRegion)
+	link := standardize(nil, []byte(value))
+	if f.Links == "" || slices.ContainsFunc(rows.Placeholders(s.Config), func(p string) bool { return bytes.EqualFold(standardize(nil, []byte(p)), link) }) {
+		return ""
+	}
+	return "reporter-" + hex.EncodeToString(s.Keys.MAC("reporter", fmt.Appendf(nil, "%q%s", f.Links, link))[:12])
 }

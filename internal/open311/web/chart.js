@@ -135,7 +135,7 @@ export class Chart {
     lines(Math.max(south, -85), Math.min(north, 85), round(190 * squeeze / this.scale / radians), "NS", (lat, label) => {
       const [, y] = pixel([0, lat]);
       shapes.push(shape("path", {d: `M0 ${y}H${width}`, class: "grid"}));
-      if (y > 40 && y < height - 40) shapes.push(shape("text", {x: 6, y: y - 5}, label));
+      if (y > 36 && y < height - 30) shapes.push(shape("text", {x: 6, y: y - 5}, label));
     });
     for (const f of this.features) {
       const [cx, cy] = pixel(f.geometry.coordinates);
