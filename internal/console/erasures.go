@@ -60,7 +60,7 @@ func previewErasure(v *visit) error {
 
 func (v *visit) run() (run *store.Run, err error) {
 	id := v.r.PathValue("run")
-	if strings.Trim(id, "abcdefghijklmnopqrstuvwxyz0123456789") != "" {
+	if strings.Trim(id, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
 		return nil, notFound("receipt")
 	}
 	if err = v.Store.Read(v.ctx, func(tx *store.Tx) error { run = tx.Run(id); return nil }); err == nil && run == nil {

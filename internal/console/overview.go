@@ -80,7 +80,7 @@ func trafficCharts(tx *store.Tx, span string) (charts []chart, spans []link) {
 		traffic, across, tick, full, phrase = tx.TrafficSince(now.Truncate(day).Add(-29*day), day, 30), "Day", "2 Jan", "2 Jan", "the last 30 days"
 	case span == "batches" || span != "day" && len(busy) < 3:
 		traffic = tx.LatestTraffic(24)
-		span, across, full, phrase = "batches", "Batch (UTC)", "2 Jan, 15:04:05", "the last "+count(len(traffic), "batch/batches")
+		span, across, tick, full, phrase = "batches", "Batch (UTC)", "15:04:05", "2 Jan, 15:04:05", "the last "+count(len(traffic), "batch/batches")
 	default:
 		span = "day"
 	}
