@@ -48,6 +48,8 @@ type Request struct {
 	Confirm func(*store.Tx) error
 }
 
+func (r Request) action() string { return cmp.Or(r.Action, "export "+string(r.Right)) }
+
 // Export is what is handed to the person.
 type Export struct {
 	Right       Right                       `json:"right"`
@@ -71,6 +73,11 @@ type LeftOut struct {
 
 // ErrUnknown means that the store has nobody under a name.
 var ErrUnknown = fault.Refuse("the store has no data under this identifier")
+
+// sharedError is the refusal of an identifier that stands for several people.
+type sharedError struct{ error }
+
+func (e sharedError) Unwrap() error { return e.error }
 
 // subject is the person as the store has them.
 type subject struct {
@@ -107,10 +114,12 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 		ledgerSeq = tx.LedgerSeq
 		who, err = readSubject(tx, r, e)
 		return err
-	}); err != nil {
+	}); errors.As(err, new(sharedError)) {
+		return nil, errors.Join(err, s.Audit(ctx, store.Event{Action: r.action(), Purpose: r.Purpose, Ref: r.Ref, Refused: "several people share the identifier"}))
+	} else if err != nil {
 		return nil, err
 	}
-	event := store.Event{Action: cmp.Or(r.Action, "export "+string(r.Right)), Purpose: r.Purpose, Ref: r.Ref, People: who.person.Numbers()}
+	event := store.Event{Action: r.action(), Purpose: r.Purpose, Ref: r.Ref, People: who.person.Numbers()}
 	for _, name := range slices.Sorted(maps.Keys(who.values)) {
 		if len(r.Datasets) > 0 && !slices.Contains(r.Datasets, name) {
 			continue
@@ -153,7 +162,9 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 func readSubject(tx *store.Tx, r Request, e *Export) (*subject, error) {
 	d := mapping.NewDirectory(tx)
 	p, err := d.FindOne(r.Name)
-	if err != nil {
+	if err != nil && !fault.IsUsage(err) {
+		return nil, sharedError{err}
+	} else if err != nil {
 		return nil, err
 	}
 	who := &subject{p, d.Consents(p)[0], map[string]map[string]*store.Value{}, map[string]int64{}}

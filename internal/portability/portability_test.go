@@ -127,6 +127,9 @@ func TestNobodyIsExportedByASharedOrErasedIdentifier(t *testing.T) {
 	s := booked(t)
 	s.Ingest("bookings", `{"n":5,"id":"cat","email":"bob@example.org"}`)
 	s.Fails(1, "several people share", "export", "email=bob@example.org", "--right", "access")
+	if log := s.Run("audit", "list"); !strings.Contains(log, "several people share") {
+		t.Errorf("the refusal is not in the log:\n%s", log)
+	}
 	s.Run("erase", "customer_id=ann", "--yes")
 	s.Fails(1, "no data", "export", "customer_id=ann", "--right", "access")
 }
