@@ -49,7 +49,7 @@ func newFixture(t *testing.T, more string) *fixture {
 	f.Ingest("loans", `{"id":"ann","days":14}`)
 	f.register("add", "coach", "v1", "--role", "sink", "--purpose", "advice")
 	f.Run("consent", "give", ann, "advice")
-	f.set = f.authorize("coach", "--dataset", "trips")
+	f.set = f.authorize("--dataset", "trips")
 	f.server = f.Serve()
 	return f
 }
@@ -77,10 +77,10 @@ func (f *fixture) register(verb, name, rulebook string, flags ...string) {
 	f.Run(append([]string{"services", verb, name, "--rulebook", rulebook, "--key", f.keyFile(keyOf(name).Public())}, flags...)...)
 }
 
-func (f *fixture) authorize(sink string, flags ...string) string {
+func (f *fixture) authorize(flags ...string) string {
 	f.T.Helper()
-	f.Run("services", "connect", "email=ann@example.org", sink)
-	return f.JSON(append([]string{"services", "authorize", ann, sink, "advice"}, flags...)...)["rs_id"].(string)
+	f.Run("services", "connect", "email=ann@example.org", "coach")
+	return f.JSON(append([]string{"services", "authorize", ann, "coach", "advice"}, flags...)...)["rs_id"].(string)
 }
 
 func (f *fixture) sign(name string, key ed25519.PrivateKey, claims map[string]any) string {
@@ -122,14 +122,14 @@ func (f *fixture) call(service, route, token string, status int, says string) si
 	return r.JSON
 }
 
-func (f *fixture) proof(sink, set string) string {
+func (f *fixture) proof(set string) string {
 	f.T.Helper()
-	return f.call(sink, "GET /auth_token/"+set+".sink", "", 200, "")["auth_token"].(string)
+	return f.call("coach", "GET /auth_token/"+set+".sink", "", 200, "")["auth_token"].(string)
 }
 
-func (f *fixture) fetch(proof string, status int, says string) site.Object {
+func (f *fixture) fetch(proof string, status int, says string) {
 	f.T.Helper()
-	return f.call("coach", "GET /data/"+f.set, proof, status, says)
+	f.call("coach", "GET /data/"+f.set, proof, status, says)
 }
 
 // log returns what Ann is told about who saw her data.

@@ -22,7 +22,7 @@ func TestTheNextFetchAfterAWithdrawalIsRefusedAndLogged(t *testing.T) {
 	} {
 		t.Run(database, func(t *testing.T) {
 			f := newFixture(t, store(t))
-			proof := f.proof("coach", f.set)
+			proof := f.proof(f.set)
 			f.fetch(proof, 200, `"datasets":{"trips":[{"km":7,"name":"ANN"}]}`)
 			f.Run("consent", "pause", ann, "advice")
 			f.fetch(proof, 403, "Disabled")
@@ -45,7 +45,7 @@ func TestTheNextFetchAfterAWithdrawalIsRefusedAndLogged(t *testing.T) {
 func TestBadProofsAndRequestsAreRefused(t *testing.T) {
 	f := newFixture(t, "")
 	f.register("add", "rival", "v1", "--role", "sink", "--purpose", "advice")
-	proof, loans, signer := f.proof("coach", f.set), f.authorize("coach", "--dataset", "loans"), f.server.Store.Signer
+	proof, loans, signer := f.proof(f.set), f.authorize("--dataset", "loans"), f.server.Store.Signer
 	var claims map[string]any
 	f.must(signed.Open(mydata.Proof, proof, &claims, signer.Public))
 	forged, err := site.New(t, city).Serve().Store.Signer.Sign(mydata.Proof, claims)
@@ -59,7 +59,7 @@ func TestBadProofsAndRequestsAreRefused(t *testing.T) {
 		f.fetch(bad, 403, "not this operator's")
 	}
 	f.fetch(expired, 403, "expired")
-	f.fetch(f.proof("coach", loans), 403, "another resource")
+	f.fetch(f.proof(loans), 403, "another resource")
 	f.call("coach", "GET /data/"+f.set+"/loans", proof, 403, "another resource")
 	f.call("rival", "GET /data/"+f.set, proof, 403, "another sink's")
 	f.call("rival", "GET /auth_token/"+f.set+".sink", "", 403, "no consent record")
@@ -79,7 +79,7 @@ func TestBadProofsAndRequestsAreRefused(t *testing.T) {
 			t.Errorf("request %d: %d %s", i, r.Status, r.Text)
 		}
 	}
-	f.call("coach", "GET /data/"+loans, f.proof("coach", loans), 200, `{"loans":[{"days":14}]}`)
+	f.call("coach", "GET /data/"+loans, f.proof(loans), 200, `{"loans":[{"days":14}]}`)
 	if got, want := f.log(), strings.Repeat("coach fetch refused, ", 3)+"rival fetch refused, coach fetch"; got != want {
 		t.Errorf("Ann's log is %s", got)
 	}
@@ -93,7 +93,7 @@ func TestAOneTimeConsentServesOneOfManyRacingFetches(t *testing.T) {
 	f := newFixture(t, "")
 	f.Run("consent", "give", ann, "advice", "--once")
 	route := "GET /data/" + f.set
-	request, statuses := f.sign("coach", keyOf("coach"), f.claims(route, f.proof("coach", f.set))), make([]int, 4)
+	request, statuses := f.sign("coach", keyOf("coach"), f.claims(route, f.proof(f.set))), make([]int, 4)
 	var wg sync.WaitGroup
 	for i := range statuses {
 		wg.Go(func() { statuses[i] = f.send(route, request).Status })
@@ -106,7 +106,7 @@ func TestAOneTimeConsentServesOneOfManyRacingFetches(t *testing.T) {
 
 func TestAnAuthorizationFollowsItsServiceAndConnection(t *testing.T) {
 	f := newFixture(t, "")
-	proof, admin := f.proof("coach", f.set), f.Key("root", "admin")
+	proof, admin := f.proof(f.set), f.Key("root", "admin")
 	for _, step := range [][2]string{{"/v1/services/coach/suspend", "/v1/services/coach/reinstate"}, {"/v1/mydata/authorizations/" + f.set + "/pause", "/v1/mydata/authorizations/" + f.set + "/resume"}} {
 		f.server.Expect(200, admin, "POST "+step[0], "")
 		f.fetch(proof, 403, "Disabled")
@@ -201,8 +201,8 @@ func TestAnotherSourceAsksBeforeItAnswers(t *testing.T) {
 		f.register("add", name, "v1", "--role", "source", "--dataset", "books,fines", "--url", "https://"+name+".example/data")
 	}
 	known := f.JSON("services", "connect", ann, "library")["surrogate_id"].(string)
-	set := f.authorize("coach", "--source", "library", "--dataset", "books")
-	proof := f.proof("coach", set)
+	set := f.authorize("--source", "library", "--dataset", "books")
+	proof := f.proof(set)
 	request := func(source, dataset string) string {
 		return f.sign("coach", keyOf("coach"), map[string]any{"ts": time.Now().Unix(), "m": "GET", "u": source + ".example", "p": "/data/" + set + "/" + dataset, "at": proof})
 	}
@@ -239,7 +239,7 @@ for text in sys.argv[2:]:
 
 func TestASecondLibraryVerifiesTheChainOfRecords(t *testing.T) {
 	f := newFixture(t, "")
-	proof, record := f.proof("coach", f.set), f.set+".sink"
+	proof, record := f.proof(f.set), f.set+".sink"
 	first := f.call("coach", "GET /introspection/"+record, "", 200, `"Active"`)
 	f.Run("consent", "withdraw", ann, "advice")
 	later := f.call("coach", fmt.Sprint("GET /consent/", record, "/missing_since/", first["csr_id"]), "", 200, "")["missing_csr"].([]any)

@@ -47,7 +47,7 @@ func TestAnAdministratorRegistersAndSuspendsInTheConsole(t *testing.T) {
 	f.Key("root", "admin")
 	f.Key("dpo", "officer")
 	f.visitor(console.Link(t.Context(), f.server.Store, "dpo"))("/services/status", url.Values{"service": {"coach"}}, 403, "Not allowed")
-	proof, admin := f.proof("coach", f.set), f.visitor(console.Link(t.Context(), f.server.Store, "root"))
+	proof, admin := f.proof(f.set), f.visitor(console.Link(t.Context(), f.server.Store, "root"))
 	admin("/services/status", url.Values{"service": {"coach"}, "action": {"suspend"}}, 200, "Reinstate coach")
 	f.fetch(proof, 403, "Disabled")
 	admin("/services/status", url.Values{"service": {"coach"}, "action": {"reinstate"}}, 200, "Suspend coach")
@@ -67,8 +67,8 @@ func TestAPersonStopsASinkInTheirWallet(t *testing.T) {
 	wallet := func(id string) func(string, url.Values, int, string) {
 		return f.visitor(console.WalletLink(t.Context(), f.server.Store, mapping.Name{IDType: "customer_id", ID: id}))
 	}
-	loans := f.authorize("coach", "--dataset", "loans")
-	forTrips, forLoans, anns := f.proof("coach", f.set), f.proof("coach", loans), wallet("ann")
+	loans := f.authorize("--dataset", "loans")
+	forTrips, forLoans, anns := f.proof(f.set), f.proof(loans), wallet("ann")
 	wallet("bob")("/wallet/authorizations", url.Values{"authorization": {loans}}, 404, "no such")
 	anns("/wallet", nil, 200, "May fetch loans for advice")
 	anns("/wallet/authorizations", url.Values{"authorization": {loans}}, 200, "Coach can no longer")
