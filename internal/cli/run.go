@@ -8,20 +8,16 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
-	"github.com/tokenlake/tokenlake/internal/consent"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/store"
-	"github.com/tokenlake/tokenlake/internal/stream"
+	"github.com/tokenlake/tokenlake/internal/worker"
 	"github.com/tokenlake/tokenlake/pipeline"
-	"github.com/tokenlake/tokenlake/removal"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -56,95 +52,29 @@ consent.topic, and retention if removal.retention_every is set.`}
 			defer server.Close()
 			a.log.Info("serving metrics", "address", listener.Addr().String())
 		}
-		if o.Instance == "" {
-			var lock io.Closer
-			if o.Instance, lock, err = stream.Instance(config.State); err != nil {
-				return err
-			}
-			defer lock.Close()
-		}
 		return a.work(cmd.Context(), config, o)
 	}
 	return c
 }
 
 func (a *app) work(ctx context.Context, c *schemas.Config, o pipeline.RunOptions) error {
-	hasTopics := slices.ContainsFunc(c.Datasets, func(d *schemas.Dataset) bool { return d.Source.Topic != "" })
-	if !hasTopics && c.Removal == (schemas.Removal{}) && c.Consent.Topic == "" {
-		return fault.Usage("no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files")
-	}
-	retry := fault.Retrier{For: c.RetryFor, Log: a.log, Monitor: o.Metrics}
-	var s *store.Store
-	if err := retry.Do(ctx, "opening the store", func() (err error) { s, err = store.Open(ctx, c, a.log, store.Options{}); return err }); err != nil {
-		return unlessStopped(ctx, err)
-	}
-	defer s.Close()
-
-	g, running := errgroup.WithContext(store.WithActor(ctx, "worker"))
-	var result pipeline.Result
-	var badRequests, badConsents int
-	if c.Consent.Topic != "" {
-		// Consents that have arrived come first: what is withheld for want of one is lost.
-		var err error
-		if badConsents, err = consent.Listen(running, s, stream.Options{Instance: o.Instance, Retry: retry, UntilIdle: true}); err != nil {
-			return unlessStopped(ctx, err)
-		}
-	}
-	if c.Consent.Topic != "" && !o.UntilIdle {
-		g.Go(func() error {
-			n, err := consent.Listen(running, s, stream.Options{Instance: o.Instance, Retry: retry})
-			badConsents += n
-			return err
-		})
-	}
-	if hasTopics {
-		g.Go(func() (err error) { result, err = pipeline.Run(running, s, o); return err })
-	} else {
-		o.Metrics.SetReady(true)
-	}
-	if c.Removal.Topic != "" {
-		g.Go(func() (err error) {
-			badRequests, err = removal.Listen(running, s, stream.Options{Instance: o.Instance, Retry: retry, UntilIdle: o.UntilIdle})
-			return err
-		})
-	}
-	g.Go(func() error { tend(running, s, o.UntilIdle); return nil })
-	if err := unlessStopped(ctx, g.Wait()); err != nil {
+	if err := worker.Check(c); err != nil {
 		return err
 	}
-	result.Rejected += badRequests + badConsents
+	var s *store.Store
+	retry := fault.Retrier{For: c.RetryFor, Log: a.log, Monitor: o.Metrics}
+	if err := retry.Do(ctx, "opening the store", func() (err error) { s, err = store.Open(ctx, c, a.log, store.Options{}); return err }); err != nil {
+		return worker.UnlessStopped(ctx, err)
+	}
+	defer s.Close()
+	result, err := worker.Run(ctx, s, o)
+	if err != nil {
+		return err
+	}
 	if err := a.reportRecords(result); o.UntilIdle || !errors.Is(err, errFindings) {
 		return err
 	}
 	return nil // a supervisor would take status 3 of a drained worker for a failure
-}
-
-// unlessStopped drops an error that would have been retried but for the signal.
-// A commit is retried regardless, so its error is always permanent.
-func unlessStopped(ctx context.Context, err error) error {
-	if ctx.Err() != nil && !fault.IsPermanent(err) {
-		return nil
-	}
-	return err
-}
-
-func tend(ctx context.Context, s *store.Store, once bool) {
-	pause := time.Minute
-	if every := s.Config.Removal.RetentionEvery; every > 0 {
-		pause = min(pause, every)
-	}
-	for ctx.Err() == nil {
-		if err := errors.Join(consent.Expire(ctx, s), removal.Tend(ctx, s)); err != nil && ctx.Err() == nil {
-			s.Log.Warn("could not carry out the removals that are due; will try again", "error", err)
-		}
-		if once {
-			return
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
-	}
 }
 
 func (a *app) health() *cobra.Command {

@@ -10,6 +10,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/reports"
 	"github.com/tokenlake/tokenlake/internal/server"
 	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/worker"
 )
 
 func (a *app) serve() *cobra.Command {
@@ -37,7 +38,7 @@ func serve(ctx context.Context, listening *server.Server) error {
 	var tending sync.WaitGroup
 	defer tending.Wait()
 	defer cancel()
-	tending.Go(func() { tend(store.WithActor(ctx, "server"), listening.Store, false) })
+	tending.Go(func() { worker.Tend(store.WithActor(ctx, "server"), listening.Store, false) })
 	tending.Go(func() { reports.Tend(store.WithActor(ctx, "server"), listening.Store) })
 	if err := listening.Serve(ctx); err != nil {
 		return err
