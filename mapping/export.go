@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/store"
@@ -55,7 +56,14 @@ func Export(ctx context.Context, s *store.Store, a Access, filter Filter, write 
 			}
 		}
 		if event.Values > 0 || after == 0 {
-			if err := s.Audit(ctx, event); err != nil {
+			err := s.Write(ctx, func(tx *store.Tx) error {
+				tx.Audit(event)
+				return p.confirm(tx, event.People)
+			})
+			if errors.Is(err, ErrStale) {
+				after -= exportPage
+				continue
+			} else if err != nil {
 				return err
 			}
 		}

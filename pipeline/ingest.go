@@ -221,6 +221,7 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 				}
 			}
 			if p.mark = at; len(p.records)+len(p.nulls) > 0 {
+				p.release = r.Lend()
 				if err := emit(p); err != nil {
 					return err
 				}

@@ -37,6 +37,9 @@ func shapeOf(l *rows.Layout) shape {
 			if d.TokenScope == "dataset" {
 				column.Token += ", dataset-scoped"
 			}
+			if region := d.PhoneRegion; region != "" && (f.Personal == "phone" || subject.IDType == "phone") {
+				column.Token += ", with phone_region " + region
+			}
 			if !f.Standardize {
 				column.Token += ", not standardized"
 			}

@@ -40,6 +40,7 @@ type piece struct {
 	header  []byte // of CSV, or packedHeader
 	records []rows.Record
 	schemas registry.Schemas // that the records name
+	release func()           // optional; gives the records' memory back
 	mark    any              // the source's own note of where the run ends
 
 	decoded chan struct{}
@@ -184,7 +185,9 @@ func (w *worker) decode(pieces <-chan *piece) {
 		if intakes[p.lane] == nil {
 			intakes[p.lane] = newIntake(w.store.Config, p.lane.layout)
 		}
-		intakes[p.lane].decode(p)
+		if intakes[p.lane].decode(p); p.release != nil {
+			p.release()
+		}
 		close(p.decoded)
 	}
 }

@@ -29,6 +29,7 @@ type Record struct {
 // Reader reads records from UTF-8 text.
 type Reader struct {
 	source  io.Reader
+	block   *block
 	pending []byte // read but not cut yet; its capacity is the rest of the block
 	atEOF   bool
 	line    int64 // of pending's first byte
@@ -156,7 +157,7 @@ func (r *Reader) fill() error {
 		atLeast = min(len(r.pending), max(1, maxRecord+1-len(r.pending)))
 	}
 	if cap(r.pending)-len(r.pending) < max(atLeast, 4096) {
-		r.pending = append(make([]byte, 0, len(r.pending)+max(atLeast, blockSize)), r.pending...)
+		r.renew(max(atLeast, 4096))
 	}
 	for goal := len(r.pending) + atLeast; len(r.pending) < goal; {
 		n, err := r.source.Read(r.pending[len(r.pending):cap(r.pending)])

@@ -237,6 +237,14 @@ func TestUnsafeSchemaChangesWaitForConfirmation(t *testing.T) {
 			equal(t, "rows", len(s.Rows("events")), 2)
 		})
 	}
+	t.Run("another phone region", func(t *testing.T) {
+		t.Parallel()
+		config := strings.Replace(events("events"), email, "email: {personal: phone}", 1)
+		s := site.New(t, "phone_region: FI\n"+config)
+		s.Ingest("events", event(0))
+		s.Configure("phone_region: SE\n" + config)
+		s.Fails(2, "with phone_region SE; new tokens would not join", "check")
+	})
 	t.Run("personal to plain by way of dropping it", func(t *testing.T) {
 		t.Parallel()
 		s := site.New(t, events("events"))
