@@ -97,7 +97,7 @@ func TestRolesAndBoundsAreThoseOfTheAPI(t *testing.T) {
 func TestSessionsSpanServersAndEndWithTheirKey(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")
-	admin, second := w.staff("root", "admin"), w.Site.Serve()
+	admin, second := w.staff("root", "admin"), w.Serve()
 	signedOut := func(u *user, why string) {
 		t.Helper()
 		if u.get("/").path != "/signin" {
@@ -145,6 +145,7 @@ func TestSignInTakesOnlyItsOwnAnswerWithAVerifiedClaim(t *testing.T) {
 		{"email": "ada@example.org", "email_verified": "false"},
 		{"email": []string{"ada@example.org"}, "email_verified": true},
 		{"email_verified": true},
+		{"email": "\u212Aim@example.org", "email_verified": true},
 		{"email": "ada@example.org", "email_verified": true, "nonce": "another"},
 		{"email": "ada@example.org", "email_verified": true, "aud": "console"},
 		{"email": "ada@example.org", "email_verified": true, "exp": 1},

@@ -15,6 +15,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/schemas"
+	"github.com/tokenlake/tokenlake/transforms"
 )
 
 // An attempt is what ties a provider's answer to the browser that set out.
@@ -88,7 +89,7 @@ func personReturns(v *visit) error {
 	return v.withToken(func(id *oidc.IDToken) error {
 		w := v.Store.Config.Console.Wallet
 		claim := verifiedClaim(id, w)
-		if claim == "" {
+		if claim == "" || beyondASCII(claim) != beyondASCII(string(transforms.ForID(w.IDType, "")(nil, []byte(claim)))) {
 			return v.turnAway("the claim is missing or not verified", "your account has no confirmed "+words(w.Claim)+"; confirm it with your sign-in provider, then try again")
 		}
 		var found mapping.Identifier
@@ -101,6 +102,17 @@ func personReturns(v *visit) error {
 		}
 		return v.begin(session{Audience: people, Person: mapping.HandleOf(v.Store, found)}, walletActor)
 	})
+}
+
+// beyondASCII counts the other characters. Standardizing turns some into ASCII, as the
+// Kelvin sign into k, and would so make a verified address into somebody else's.
+func beyondASCII(text string) (n int) {
+	for _, r := range text {
+		if r > '~' {
+			n++
+		}
+	}
+	return n
 }
 
 // verifiedClaim returns the claim that identifies a person, or "" unless the provider vouches for it.
