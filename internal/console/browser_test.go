@@ -202,6 +202,8 @@ func tour(t *testing.T, b *testenv.Browser) {
 	shoot("record-print")
 	visit("/audit", "audit", "Refused")
 	visit("/keys", "keys", "newsletter")
+	visit("/services", "services")
+	visit("/reports", "reports")
 	visit("/nowhere", "error", "Check the address")
 
 	visit("/wallet", "wallet-signin", "See and control")

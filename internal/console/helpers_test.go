@@ -78,7 +78,7 @@ func newSite(t *testing.T, approval string) *world {
 
 func newWorld(t *testing.T, approval string) *world {
 	w := newSite(t, approval)
-	w.Server = w.Site.Serve()
+	w.Server = w.Serve()
 	return w
 }
 

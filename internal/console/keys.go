@@ -2,6 +2,7 @@ package console
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/api"
 	"github.com/tokenlake/tokenlake/internal/apikey"
@@ -11,7 +12,7 @@ import (
 )
 
 func init() {
-	add(section{title: "Keys and services", path: "/keys", place: 90, routes: routes{
+	add(section{title: "API keys", path: "/keys", place: 90, routes: routes{
 		"GET /keys":  showKeys,
 		"POST /keys": form(createKey, showKeys),
 		// The name is a field, because a path cannot hold every name.
@@ -32,7 +33,7 @@ func (v *visit) showKeys(name, secret string) error {
 		Keys         []apikey.Key
 	}{
 		{Title: "Staff keys", Empty: "No member of staff has a key. Add one below, unless all use single sign-on."},
-		{Title: "Registered services", Empty: "No service is registered. Add a key below with the role Service, and bind it to its purposes."},
+		{Title: "Keys of services", Empty: "No service has a key. Add a key below with the role Service, and bind it to its purposes."},
 	}
 	for _, k := range all {
 		if k.Role == apikey.Service || k.Role == apikey.Intake {
@@ -43,7 +44,7 @@ func (v *visit) showKeys(name, secret string) error {
 	}
 	roles := slices.DeleteFunc(slices.Clone(apikey.Roles), func(r apikey.Role) bool { return v.mayIssue(r) != nil })
 	slices.Reverse(roles) // the least powerful is the default
-	return v.render("keys", "Keys and services", data{"Lists": lists, "Roles": roles, "Views": mapping.Views, "Name": name, "Secret": secret})
+	return v.render("keys", "API keys", data{"Lists": lists, "Roles": roles, "Views": mapping.Views, "Name": name, "Secret": secret})
 }
 
 // mayIssue keeps an admin from making the second officer's key.
@@ -57,6 +58,7 @@ func (v *visit) mayIssue(role apikey.Role) error {
 func createKey(v *visit) error {
 	f := v.r.PostForm
 	k := apikey.Key{Name: v.field("name"), Owner: v.field("owner"), Rights: apikey.Rights{Role: apikey.Role(v.field("role")), Areas: f["areas"], Views: f["views"], Purposes: f["purposes"]}}
+	k.Datasets, k.Origins = f["datasets"], strings.Fields(v.field("origins"))
 	if err := v.mayIssue(k.Role); err != nil {
 		return err
 	}

@@ -83,8 +83,8 @@ func TestALongErasureShowsProgressAndSurvivesARestart(t *testing.T) {
 		t.Errorf("the list is in clear in %v", found)
 	}
 
-	w.Site.Serve() // two, which race for the parts
-	u.url = w.Site.Serve().URL
+	w.Serve() // two, which race for the parts
+	u.url = w.Serve().URL
 	for u.get(order).header.Get("Refresh") != "" {
 		time.Sleep(20 * time.Millisecond)
 	}

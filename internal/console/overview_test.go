@@ -23,7 +23,7 @@ func TestTheOverviewCountsTrafficAndRetention(t *testing.T) {
 				text += "store: " + testenv.Postgres(t).Database(t) + "\n"
 			}
 			w := &world{Site: site.New(t, text)}
-			w.Server = w.Site.Serve()
+			w.Server = w.Serve()
 			u := w.staff("olga", "officer")
 			u.get("/").is(200, "No request is open", "No records have arrived")
 

@@ -67,7 +67,7 @@ func riskChart(q risk.Query, r *risk.Report) chart {
 		}
 		if b.Tick = b.Label; 2*from-1 < q.MinK {
 			b.Tone = "bad"
-		} else if from < q.MinK {
+		} else if from < q.MinK && r.AtRisk > 0 {
 			b.Tone = "warn"
 		}
 		c.Bars = append(c.Bars, b)

@@ -187,6 +187,13 @@ func showOwnData(v *visit, me *self) error {
 				d.Processing = e.Processing[i]
 			}
 			slices.Reverse(d.Rows)
+			for _, row := range d.Rows {
+				for j, cell := range row {
+					if t, err := time.Parse(time.RFC3339, cell); err == nil {
+						row[j] = t.UTC().Format("2 Jan 2006, 15:04:05 UTC")
+					}
+				}
+			}
 			datasets = append(datasets, d)
 		}
 	}

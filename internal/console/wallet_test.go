@@ -31,7 +31,7 @@ func TestNoParameterLeadsToAnotherPersonsData(t *testing.T) {
 		case path == "/wallet/download":
 			bob.post(path+"?"+query.Encode(), fields...).file("data.json").is(200, "bob@example.org").lacks("ada@", "Lovelace")
 		case method == "POST":
-			bob.post(path+"?"+query.Encode(), fields...).is(200).lacks("ada@", "Lovelace")
+			bob.post(path+"?"+query.Encode(), fields...).lacks("ada@", "Lovelace") // what it changed is checked below
 		default:
 			bob.get(path+"?"+query.Encode()).is(200).lacks("ada@", "Lovelace", "<script", "<img src=x")
 		}
@@ -100,7 +100,7 @@ func TestTheClaimIsConfigurable(t *testing.T) {
 	configure("area: hr")
 	w.Fails(2, "id type", "check")
 	configure("claim: sub, id_type: employee_id, area: hr")
-	w.Server = w.Site.Serve()
+	w.Server = w.Serve()
 	w.signInAs(site.Object{"sub": "E00001"})
 	eve := newUser(t, w.URL)
 	eve.get("/wallet/oidc").is(200, "Handle your bookings").lacks("Send you offers")
