@@ -15,8 +15,7 @@ import (
 // who drain meanwhile. It does not wait out an outage: the records keep.
 func Drain(ctx context.Context, s *store.Store, d *schemas.Dataset) (Result, error) {
 	var backlog store.Backlog
-	look := func(tx *store.Tx) error { backlog = tx.Backlogs()[d.Name]; return nil }
-	if err := s.Read(ctx, look); err != nil || backlog.Records == 0 {
+	if err := s.Read(ctx, func(tx *store.Tx) error { backlog = tx.Backlogs()[d.Name]; return nil }); err != nil || backlog.Records == 0 {
 		return Result{}, err
 	}
 	w, err := newWorker(ctx, s, metrics.New(nil), []*schemas.Dataset{d})
@@ -24,7 +23,11 @@ func Drain(ctx context.Context, s *store.Store, d *schemas.Dataset) (Result, err
 	for last := backlog.Last; err == nil && backlog.Records > 0 && backlog.First <= last; {
 		if err = w.run(ctx, inboxSource{worker: w, last: last}); err == nil {
 			// A restored store has records that the lake has too.
-			err = s.Write(ctx, func(tx *store.Tx) error { tx.ClearInbox(d.Name); return look(tx) })
+			err = s.Write(ctx, func(tx *store.Tx) error {
+				tx.ClearInbox(d.Name)
+				backlog = tx.Backlogs()[d.Name]
+				return nil
+			})
 		}
 	}
 	return w.result, err

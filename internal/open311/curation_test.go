@@ -114,13 +114,13 @@ func TestAnOverwrittenAttributeIsInNoFile(t *testing.T) {
 
 		waiting := c.report("service_code", "ice", "description", "Jabberwocky", "attribute[volume]", "1", "attribute[safe]", "yes")
 		c.Run("reports", "overwrite", waiting, "description=", "measured=1970-01-03", "at=1970-01-01T00:00:01Z", "safe=no", "volume=-0.01", "--yes")
-		if row := c.Row("ice", "_request_id", waiting); fmt.Sprint(row["measured"], row["at"], row["safe"]) != "21000000false" || strings.Trim(row["volume"], "\xff") != "" {
+		if row := c.Row("ice", "_request_id", waiting); fmt.Sprint(row["measured"], row["at"], row["safe"]) != "21000000false" || row["volume"] != strings.Repeat("\xff", 13) {
 			t.Errorf("the row is %q", row)
 		}
 		c.inNoFile("Xylophagous", "Quixotic", "Jabberwocky")
 		c.Fails(2, "tokenlake erase", "reports", "overwrite", id, "email=", "--yes")
 		c.Fails(2, "holds personal data", "reports", "overwrite", id, "description=ann@example.org", "--yes")
-		c.Fails(2, "description", "reports", "overwrite", id, "descripton=", "--yes")
+		c.Fails(2, "unknown attribute", "reports", "overwrite", id, "descriptions=", "--yes")
 		c.Run("verify")
 	})
 }

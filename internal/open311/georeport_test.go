@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"reflect"
@@ -188,6 +190,11 @@ func TestABrowserKeyOnlySubmitsFromItsOriginsAndAtItsRate(t *testing.T) {
 	c.Run("reports", "close", id)
 	c.Expect(404, key, "GET "+root+"requests/"+id+".json", "")
 	c.Expect(403, key, "GET /v1/reports", "")
+	signIn, err := http.PostForm(c.URL+"/signin", url.Values{"key": {key}})
+	must(t, err)
+	if must(t, signIn.Body.Close()); signIn.StatusCode != 401 {
+		t.Errorf("signing in to the console gets %d", signIn.StatusCode)
+	}
 	c.Expect(403, key, "POST /v1/datasets/algae/records", `{"lat":1,"long":2,"amount":1}`)
 	c.Expect(403, "", "GET "+root+"form?service_code=algae&api_key="+c.app, "")
 	if policy := c.Expect(200, key, "GET "+root+"form?service_code=algae", "").Header.Get("Content-Security-Policy"); !strings.HasSuffix(policy, "frame-ancestors "+origin) {

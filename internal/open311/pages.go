@@ -68,14 +68,10 @@ type input struct {
 
 var inputTypes = map[string]string{"email": "email", "phone": "tel", "media_url": "url"}
 
-var titles = map[string]string{"lat": "Latitude", "long": "Longitude", "address_string": "Address or place", "media_url": "Link to a photo"}
-
 func inputOf(q *reports.Question) input {
 	in := input{Question: q, Name: q.Argument, Title: q.Label(), Type: "text"}
 	if q.Argument == "" {
 		in.Name = "attribute[" + q.Code + "]" + strings.TrimPrefix(q.Field.Name, q.Code)
-	} else if title := titles[q.Argument]; title != "" && q.Description == "" {
-		in.Title = title
 	}
 	var name string
 	switch name, _, in.Choices = datatype(q); {

@@ -11,8 +11,8 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// Mask stands where a plain text had a personal value.
-const Mask = "[removed]"
+// maskText stands where a plain text had a personal value.
+const maskText = "[removed]"
 
 // screen finds personal values in texts: by their form, and as the reporter gave them.
 type screen struct{ own known.Set[bool] }
@@ -40,7 +40,7 @@ func (s *screen) mask(text string, sure bool) string {
 	at := 0
 	for _, span := range spans {
 		if span.Start >= at {
-			out.WriteString(text[at:span.Start] + Mask)
+			out.WriteString(text[at:span.Start] + maskText)
 		}
 		at = max(at, span.End)
 	}

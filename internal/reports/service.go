@@ -109,10 +109,12 @@ func (v *Service) Question(code string) *Question {
 	return v.find(func(q *Question) bool { return q.Code == code })
 }
 
+var titles = map[string]string{"lat": "Latitude", "long": "Longitude", "address_string": "Address or place", "media_url": "Link to a photo"}
+
 // Label is how the question is put to people.
 func (q *Question) Label() string {
 	first, size := utf8.DecodeRuneInString(q.Code)
-	return cmp.Or(q.Description, strings.ToUpper(string(first))+strings.ReplaceAll(q.Code[size:], "_", " "))
+	return cmp.Or(q.Description, titles[q.Argument], strings.ToUpper(string(first))+strings.ReplaceAll(q.Code[size:], "_", " "))
 }
 
 // Public reports whether answers are published.
