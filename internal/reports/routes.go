@@ -24,7 +24,7 @@ type sending struct {
 	Dataset string `path:"name"`
 	Key     string `header:"Idempotency-Key" doc:"Makes a retry safe for seven days. Use a new random one for each new request."`
 	Origin  string `header:"Origin" hidden:"true"`
-	RawBody []byte `contentType:"application/x-ndjson"`
+	RawBody []byte // of any media type: JSON lines have several
 }
 
 type acknowledgement struct {
