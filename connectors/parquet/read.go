@@ -35,7 +35,7 @@ type Value = parquet.Value
 
 // Open reads a file's footer.
 func Open(r *io.SectionReader) (*File, error) {
-	file, err := parquet.OpenFile(r, r.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(256<<10))
+	file, err := parquet.OpenFile(r, r.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.ReadBufferSize(64<<10))
 	if err != nil {
 		return nil, err
 	}
@@ -43,13 +43,11 @@ func Open(r *io.SectionReader) (*File, error) {
 		return nil, fault.Refuse("the file has format %s, newer than this tokenlake reads; upgrade tokenlake", version)
 	}
 	f := &File{Rows: file.NumRows(), Bytes: r.Size(), file: file}
-	tokens, _ := file.Lookup(tokensKey)
-	redacted, _ := file.Lookup(redactedKey)
-	hasNext := func(leaves string) bool { return slices.Contains(strings.Fields(leaves), strconv.Itoa(len(f.Columns))) }
+	tokens, redacted := f.listed(tokensKey), f.listed(redactedKey)
 	var walk func(c *parquet.Column, path string)
 	walk = func(c *parquet.Column, path string) {
 		if c.Leaf() {
-			f.Columns = append(f.Columns, Column{path[1:], c.Type().String(), hasNext(tokens), hasNext(redacted)})
+			f.Columns = append(f.Columns, Column{path[1:], c.Type().String(), tokens(len(f.Columns)), redacted(len(f.Columns))})
 		}
 		for _, child := range c.Columns() {
 			switch {
@@ -106,4 +104,11 @@ func eachValue(chunk parquet.ColumnChunk, buffer []Value, visit func(Value)) (er
 		return nil
 	}
 	return err
+}
+
+// listed returns whether a key of the footer lists a leaf.
+func (f *File) listed(key string) func(leaf int) bool {
+	text, _ := f.file.Lookup(key)
+	leaves := strings.Fields(text)
+	return func(leaf int) bool { return slices.Contains(leaves, strconv.Itoa(leaf)) }
 }

@@ -43,42 +43,86 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 		}
 	}
 	schema, options := readers[0].MetaData().Schema, plainOptions()
-	tokens := make([]bool, len(first.Columns))
-	var redacted []int
+	groups, most := regroup(readers)
+	roles, ids := make([]Role, len(first.Columns)), first.listed(idsKey)
 	for i, c := range first.Columns {
-		if c.Redacted {
-			redacted = append(redacted, i)
-		}
-		if tokens[i] = c.Tokens; c.Tokens {
-			options = append(options, parquet.WithStatsFor(schema.Column(i).Path(), false))
-		} else if schema.Column(i).PhysicalType() != parquet.Types.ByteArray {
-			options = append(options, parquet.WithDictionaryFor(schema.Column(i).Path(), false))
+		switch path := schema.Column(i).Path(); {
+		case ids(i):
+			roles[i], options = IDs, append(options, parquet.WithStatsFor(path, false), parquet.WithBloomFilterEnabledFor(path, true),
+				parquet.WithBloomFilterFPPFor(path, falsePositives), parquet.WithBloomFilterNDVFor(path, most))
+		case c.Tokens:
+			roles[i], options = Tokens, append(options, parquet.WithStatsFor(path, false))
+		case c.Redacted:
+			roles[i] = Redacted
+		case schema.Column(i).PhysicalType() != parquet.Types.ByteArray:
+			options = append(options, parquet.WithDictionaryFor(path, false))
 		}
 	}
 	var out bytes.Buffer
 	w, err := file.NewParquetWriterWithError(&out, schema.Root(), file.WithWriterProps(parquet.NewWriterProperties(options...)))
+	for g := 0; err == nil && g < len(groups); g++ {
+		err = groups[g].write(w, first.Columns, &edit)
+	}
 	if err != nil {
 		return nil, err
 	}
-	group, err := w.AppendRowGroupChecked()
-	if err != nil {
-		return nil, err
-	}
-	for i, c := range first.Columns {
-		to, err := group.NextColumn()
-		if err == nil {
-			err = (&leafCopy{readers, i, edit.Drop, slices.Contains(edit.Blank, c.Path), edit.Set[c.Path]}).to(to)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("column %s: %w", c.Path, err)
-		}
-	}
-	err = finish(w, tokens, redacted)
+	err = errors.Join(describe(w.AppendKeyValueMetadata, roles), w.Close())
 	return out.Bytes(), err
 }
 
+// merged is row groups that become one.
+type merged struct {
+	from        []*file.RowGroupReader
+	first, rows int64
+}
+
+// mergedRows is the size up to which row groups are joined. Larger ones stay
+// apart, so that a search for one person can still skip most.
+const mergedRows = 1 << 15
+
+// regroup also returns the most rows in one of them.
+func regroup(readers []*file.Reader) (groups []*merged, most int64) {
+	for _, r := range readers {
+		for i := range r.NumRowGroups() {
+			if n := len(groups); n == 0 {
+				groups = append(groups, new(merged))
+			} else if last := groups[n-1]; last.rows+r.RowGroup(i).NumRows() > mergedRows {
+				groups = append(groups, &merged{first: last.first + last.rows})
+			}
+			g := groups[len(groups)-1]
+			g.from, g.rows = append(g.from, r.RowGroup(i)), g.rows+r.RowGroup(i).NumRows()
+			most = max(most, g.rows)
+		}
+	}
+	return groups, most
+}
+
+func (g *merged) write(w *file.Writer, columns []Column, edit *Edit) error {
+	row := g.first
+	for row < g.first+g.rows && edit.Drop[row] {
+		row++
+	}
+	if row == g.first+g.rows {
+		return nil
+	}
+	group, err := w.AppendRowGroupChecked()
+	if err != nil {
+		return err
+	}
+	for i, c := range columns {
+		to, err := group.NextColumn()
+		if err == nil {
+			err = (&leafCopy{g, i, edit.Drop, slices.Contains(edit.Blank, c.Path), edit.Set[c.Path]}).to(to)
+		}
+		if err != nil {
+			return fmt.Errorf("column %s: %w", c.Path, err)
+		}
+	}
+	return nil
+}
+
 type leafCopy struct {
-	from   []*file.Reader
+	*merged
 	column int
 	drop   map[int64]bool
 	blank  bool
@@ -121,55 +165,53 @@ func copyLeaf[T any](c *leafCopy, write func([]T, []int16, []int16) (int64, erro
 		outValues, outDef, outRep = outValues[:0], outDef[:0], outRep[:0]
 		return err
 	}
-	row := int64(-1)
-	for _, f := range c.from {
-		for g := range f.NumRowGroups() {
-			r, err := f.RowGroup(g).Column(c.column)
+	row := c.first - 1
+	for _, group := range c.from {
+		r, err := group.Column(c.column)
+		if err != nil {
+			return err
+		}
+		for present := r.Descriptor().MaxDefinitionLevel(); r.HasNext(); {
+			levels, _, err := r.(batchReader[T]).ReadBatchInPage(batch, values, def, rep)
+			for i, next := 0, 0; err == nil && i < int(levels); i++ {
+				if rep[i] == 0 {
+					if row++; len(outDef) >= batch {
+						err = flush()
+					}
+				}
+				level := def[i]
+				if level == present {
+					next++
+				}
+				switch given, set := c.set[row]; {
+				case c.drop[row], set && rep[i] > 0:
+					continue
+				case set:
+					n := len(outValues)
+					outValues = appendStored(outValues, given, r.Descriptor().TypeLength())
+					for j := range len(outValues) - n {
+						outDef, outRep = append(outDef, present), append(outRep, int16(min(j, 1)))
+					}
+					if len(outValues) > n {
+						continue
+					}
+					level = 0
+				case level != present:
+				case c.blank:
+					level--
+				case detach != nil:
+					outValues = append(outValues, detach(values[next-1]))
+				default:
+					outValues = append(outValues, values[next-1])
+				}
+				outDef, outRep = append(outDef, level), append(outRep, rep[i])
+			}
 			if err != nil {
 				return err
 			}
-			for present := r.Descriptor().MaxDefinitionLevel(); r.HasNext(); {
-				levels, _, err := r.(batchReader[T]).ReadBatchInPage(batch, values, def, rep)
-				for i, next := 0, 0; err == nil && i < int(levels); i++ {
-					if rep[i] == 0 {
-						if row++; len(outDef) >= batch {
-							err = flush()
-						}
-					}
-					level := def[i]
-					if level == present {
-						next++
-					}
-					switch given, set := c.set[row]; {
-					case c.drop[row], set && rep[i] > 0:
-						continue
-					case set:
-						n := len(outValues)
-						outValues = appendStored(outValues, given, r.Descriptor().TypeLength())
-						for j := range len(outValues) - n {
-							outDef, outRep = append(outDef, present), append(outRep, int16(min(j, 1)))
-						}
-						if len(outValues) > n {
-							continue
-						}
-						level = 0
-					case level != present:
-					case c.blank:
-						level--
-					case detach != nil:
-						outValues = append(outValues, detach(values[next-1]))
-					default:
-						outValues = append(outValues, values[next-1])
-					}
-					outDef, outRep = append(outDef, level), append(outRep, rep[i])
-				}
-				if err != nil {
-					return err
-				}
-			}
-			if err := r.Err(); err != nil {
-				return err
-			}
+		}
+		if err := r.Err(); err != nil {
+			return err
 		}
 	}
 	return flush()

@@ -25,8 +25,14 @@ import (
 )
 
 // Every file's footer has the lake's format version, and the numbers of the
-// leaves that hold tokens. Those that hold redacted text are listed if there are any.
-const formatKey, formatVersion, tokensKey, redactedKey = "tokenlake.format", "1", "tokenlake.tokens", "tokenlake.redacted"
+// leaves that hold tokens, the tokens of ids among them, and redacted text.
+const (
+	formatKey, formatVersion       = "tokenlake.format", "1"
+	tokensKey, idsKey, redactedKey = "tokenlake.tokens", "tokenlake.ids", "tokenlake.redacted"
+)
+
+// falsePositives is the share of row groups that a Bloom filter fails to rule out.
+const falsePositives = 0.002
 
 func plainOptions() []parquet.WriterProperty {
 	return []parquet.WriterProperty{
@@ -36,21 +42,17 @@ func plainOptions() []parquet.WriterProperty {
 }
 
 // describe adds tokenlake's keys to a footer.
-func describe(add func(key, value string) error, tokens []bool, redacted []int) (err error) {
-	if len(redacted) > 0 {
-		err = add(redactedKey, strings.Trim(fmt.Sprint(redacted), "[]"))
-	}
-	var leaves []string
-	for i, is := range tokens {
-		if is {
-			leaves = append(leaves, strconv.Itoa(i))
+func describe(add func(key, value string) error, roles []Role) error {
+	list := func(key string, wanted ...Role) error {
+		var leaves []string
+		for i, role := range roles {
+			if slices.Contains(wanted, role) {
+				leaves = append(leaves, strconv.Itoa(i))
+			}
 		}
+		return add(key, strings.Join(leaves, " "))
 	}
-	return errors.Join(err, add(formatKey, formatVersion), add(tokensKey, strings.Join(leaves, " ")))
-}
-
-func finish(w *file.Writer, tokens []bool, redacted []int) error {
-	return errors.Join(describe(w.AppendKeyValueMetadata, tokens, redacted), w.Close())
+	return errors.Join(add(formatKey, formatVersion), list(tokensKey, Tokens, IDs), list(idsKey, IDs), list(redactedKey, Redacted))
 }
 
 // Role is what a leaf holds.
@@ -65,6 +67,8 @@ const (
 	Redacted // text with tokens in it
 )
 
+func (r Role) isTokens() bool { return r == Tokens || r == IDs }
+
 // Encoder writes files of one schema. It is safe for concurrent use.
 //
 // Arrow makes the schema, the page headers and the footer. The pages are filled
@@ -74,8 +78,6 @@ type Encoder struct {
 	schema     *schema.Schema
 	properties *parquet.WriterProperties
 	roles      []Role
-	tokens     []bool
-	redacted   []int
 	spare      []sync.Pool // by column
 }
 
@@ -88,10 +90,8 @@ func NewEncoder(s *arrow.Schema, roles []Role) (*Encoder, error) {
 	}
 	e := &Encoder{schema: converted, roles: append(slices.Clone(roles), make([]Role, converted.NumColumns()-len(roles))...)}
 	for i, role := range e.roles {
-		if e.tokens = append(e.tokens, role == Tokens || role == IDs); e.tokens[i] {
+		if role.isTokens() {
 			options = append(options, parquet.WithCompressionFor(converted.Column(i).Path(), compress.Codecs.Uncompressed))
-		} else if role == Redacted {
-			e.redacted = append(e.redacted, i)
 		}
 	}
 	e.properties, e.spare = parquet.NewWriterProperties(options...), make([]sync.Pool, len(e.roles))
@@ -119,7 +119,7 @@ func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
 		_ = parallel.Each(len(columns), cores, func(i int) error { // it cannot fail
 			c := newEncoded(&e.spare[i])
 			group.Leaf(i, &c.Leaf)
-			if c.paginate(e.schema.Column(i), !e.tokens[i]); !e.tokens[i] {
+			if c.paginate(e.schema.Column(i), !e.roles[i].isTokens()); !e.roles[i].isTokens() {
 				c.measure(e.schema.Column(i))
 			}
 			if columns[i], blooms[i] = c, nil; e.roles[i] == IDs {
@@ -142,7 +142,7 @@ func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
 		entry, byPath := footer.AppendRowGroup(), map[string]metadata.BloomFilterBuilder{}
 		entry.SetNumRows(group.Len())
 		for i, c := range columns {
-			if err := e.write(out, entry.NextColumnChunk(), c, e.tokens[i]); err != nil {
+			if err := e.write(out, entry.NextColumnChunk(), c, e.roles[i].isTokens()); err != nil {
 				return nil, fmt.Errorf("column %s: %w", e.schema.Column(i).Path(), err)
 			}
 			if e.spare[i].Put(c); blooms[i] != nil {
@@ -154,7 +154,7 @@ func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
 		}
 		filters.AppendRowGroup(entry, byPath)
 	}
-	if err := errors.Join(filters.WriteTo(out), describe(footer.AppendKeyValueMetadata, e.tokens, e.redacted)); err != nil {
+	if err := errors.Join(filters.WriteTo(out), describe(footer.AppendKeyValueMetadata, e.roles)); err != nil {
 		return nil, err
 	}
 	finished, err := footer.Finish()
@@ -170,7 +170,7 @@ func bloomFilter(l *Leaf) metadata.BloomFilterBuilder {
 	if l.NumText < 256 {
 		return nil
 	}
-	filter := metadata.NewBloomFilterFromNDVAndFPP(uint32(l.NumText), 0.002, 4<<20, memory.DefaultAllocator)
+	filter := metadata.NewBloomFilterFromNDVAndFPP(uint32(l.NumText), falsePositives, 4<<20, memory.DefaultAllocator)
 	hashes, hasher := make([]uint64, l.NumText), filter.Hasher()
 	for i, rest := 0, l.Texts; i < len(hashes); i++ {
 		var text []byte

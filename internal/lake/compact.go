@@ -16,7 +16,7 @@ type Compacted struct {
 	Written int `json:"written"`
 }
 
-// mergedRows bounds a merged file, which is one row group.
+// mergedRows bounds a merged file, since readers such as risk hold a column of one.
 const mergedRows = 4_000_000
 
 // Compact merges the small files of each event date that have equal columns.
