@@ -144,7 +144,7 @@ func (p *page) allows(h *store.Holding, k *store.Kind) bool {
 		return true
 	}
 	purpose, d, consents := c.Purpose(p.access.Purpose), c.Dataset(k.Dataset), p.consents[h.Number]
-	return purpose != nil && d != nil && consents.Allow(d, purpose, k.ValueType) && !(p.access.bulk && consents[purpose.Name].IsOnce())
+	return purpose != nil && d != nil && consents.Allow(d, purpose, k.ValueType) && (!p.access.bulk || !consents[purpose.Name].IsOnce())
 }
 
 // marker stands for a removed value, and still converts to the value's type.

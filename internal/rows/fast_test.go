@@ -15,7 +15,7 @@ func TestTheFastPathsDecodeAsThePlainOnesDo(t *testing.T) {
 	fast, plain := layoutOf(t, fields), layoutOf(t, fields)
 	var slow func(n *node)
 	slow = func(n *node) {
-		n.simple = false
+		n.simple = notSimple
 		for _, c := range n.children {
 			slow(c)
 		}

@@ -98,7 +98,8 @@ type node struct {
 	config   *schemas.Field // the rest is for leaves
 	field    *Field
 	calendar scalar.Calendar
-	simple   bool // it is in no list, makes no link, and has no spelling for null
+	simple   simple
+	column   int // the index of columns[0]
 }
 
 // Values that stand for "not given" in many systems. They never link.
@@ -265,7 +266,7 @@ func (l *Layout) compile(n *node, def, rep uint8) arrow.DataType {
 	c := n.columns[0]
 	c.index, c.maxDef, c.repeated = len(l.Columns), def, rep > 0
 	l.Columns = append(l.Columns, c)
-	n.simple = rep == 0 && n.config != nil && n.config.Links == "" && len(l.Dataset.Nulls) == 0
+	n.simple, n.column = l.simpleOf(n), c.index
 	return arrowType(c.Type)
 }
 

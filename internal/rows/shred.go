@@ -92,7 +92,7 @@ func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
 		}
 		for i, child := range n.children {
 			at := s.first + int32(i)
-			if child.simple && d.shredSimple(child, at, def) {
+			if child.simple != notSimple && d.shredSimple(child, at, def) {
 				continue
 			}
 			if err := d.shred(child, at, def, rep); err != nil {
@@ -115,16 +115,47 @@ func (d *Decoder) shred(n *node, at int32, def, rep uint8) error {
 	return nil
 }
 
+// simple is how shredSimple takes a leaf. One in a list, one that links, and any
+// in a dataset with its own spellings of null are notSimple.
+type simple uint8
+
+const (
+	notSimple simple = iota
+	simplePersonal
+	simpleEventTime
+	simpleText
+	simpleGuardedText
+	simpleInt
+)
+
+func (l *Layout) simpleOf(n *node) simple {
+	switch f := n.config; {
+	case f == nil || n.columns[0].repeated || f.Links != "" || len(l.Dataset.Nulls) > 0:
+	case n.field != nil:
+		return simplePersonal
+	case n == l.time && f.Type.Kind == schemas.Timestamp:
+		return simpleEventTime
+	case f.Type.Kind == schemas.String && f.Guard == "off":
+		return simpleText
+	case f.Type.Kind == schemas.String:
+		return simpleGuardedText
+	case f.Type.Kind == schemas.Int:
+		return simpleInt
+	}
+	return notSimple
+}
+
 // shredSimple is shred for the usual case: a value that needs no trimming, of
 // a simple leaf. It does nothing and returns false for anything else.
 func (d *Decoder) shredSimple(n *node, at int32, def uint8) bool {
 	s, c := &d.slots[at], &d.chunk
-	text, column := s.text, &c.columns[n.columns[0].index]
+	text, column := s.text, &c.columns[n.column]
 	if s.kind != textual && s.kind != literal || len(text) == 0 || text[0]-'!' >= 0x5e || text[len(text)-1]-'!' >= 0x5e {
 		return false
 	}
-	switch f := n.field; {
-	case f != nil:
+	switch n.simple {
+	case simplePersonal:
+		f := n.field
 		owner := d.owners[f.subject]
 		if owner < 0 || s.kind == literal {
 			return false
@@ -132,22 +163,20 @@ func (d *Decoder) shredSimple(n *node, at int32, def uint8) bool {
 		column.small = append(column.small, uint32(len(c.Values)))
 		c.text = append(c.text, text...)
 		c.Values = append(c.Values, Value{Ref: owner, end: uint32(len(c.text)), Field: f.index})
-	case n == d.layout.time && n.config.Type.Kind == schemas.Timestamp:
+	case simpleEventTime:
 		column.words = append(column.words, uint64(d.time))
-	case n.config.Type.Kind == schemas.String:
-		if n.config.Guard != "off" && detect.Sure(text) != "" {
+	case simpleText, simpleGuardedText:
+		if n.simple == simpleGuardedText && detect.Sure(text) != "" {
 			return false
 		}
 		column.bytes = append(column.bytes, text...)
 		column.small = append(column.small, uint32(len(column.bytes)))
-	case n.config.Type.Kind == schemas.Int && s.kind == literal:
+	case simpleInt:
 		word, ok := scalar.Int(text)
-		if !ok {
+		if !ok || s.kind != literal {
 			return false
 		}
 		column.words = append(column.words, uint64(word))
-	default:
-		return false
 	}
 	column.def = append(column.def, def+1)
 	for _, derived := range n.columns[1:] {
