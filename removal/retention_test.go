@@ -2,9 +2,12 @@ package removal_test
 
 import (
 	"fmt"
+	"math"
 	"sync"
 	"testing"
 
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/ledger"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/removal"
 )
@@ -134,5 +137,21 @@ func TestOneWorkerGetsTheTurnToApplyRetention(t *testing.T) {
 		s.Run("run", "--until-idle")
 		s.sees("name", "gone gone")
 		equal(t, "runs", len(s.List("erasures", "list")), 2)
+	})
+}
+
+func TestALateRetentionEntrySparesWhoeverWasActiveSince(t *testing.T) {
+	onBoth(t, oneYear, func(t *testing.T, s *shop) {
+		s.add("orders", "id=1, name=Ada, at="+daysAgo(400), "id=2, name=Bob, at="+daysAgo(400))
+		s.add("orders", "id=1, name=Ada")
+		must(t, s.Open(store.Options{}).Write(t.Context(), func(tx *store.Tx) error {
+			planned := &ledger.Entry{Kind: ledger.Retention, ID: store.NewID(), Reason: "retention"}
+			for _, id := range tx.IdleSince(math.MaxInt32, keys.Blind{}, 10) {
+				planned.Targets = append(planned.Targets, ledger.Target{Blind: id.Blind, Person: id.Blind, Horizon: started.AddDate(0, 0, -398).UnixMicro()})
+			}
+			_, err := tx.Append(planned)
+			return err
+		}))
+		s.sees("name", "ADA gone ADA")
 	})
 }

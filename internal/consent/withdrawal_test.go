@@ -71,6 +71,22 @@ func TestAWithdrawalOutlivesTheLinkThatLedToItsConsent(t *testing.T) {
 	f.withholds(f.add("letters", `"email":"ann@example.org","name":"Ann"`), "name email")
 }
 
+func TestALinkLastsAsLongAsAnyDatasetHasItsValue(t *testing.T) {
+	f := &fixture{Site: site.New(t, strings.NewReplacer("  orders:\n", "  orders:\n    purposes: [service, marketing, meals]\n",
+		"  meals:", "  billing: {basis: contract, value_types: [customer_id, email]}\n  meals:").Replace(shop)+`  bills:
+    purposes: [billing]
+    subjects: {customer: {field: id, id_type: customer_id}}
+    fields: {n: int, id: string, email: {personal: email, links: email}}
+`)}
+	f.Run("consent", "give", "customer_id=1", "marketing")
+	order := f.order("1", "ann@example.org")
+	bill := f.add("bills", `"id":"1","email":"ann@example.org"`)
+	f.Run("consent", "withdraw", "customer_id=1", "marketing")
+	f.reveals(bill["email"], "billing", "present")
+	f.Run("erase", "email=ann@example.org", "--yes")
+	f.reveals(order["name"], "service", "removed")
+}
+
 func TestMethodAndNoticeNeverNameThePerson(t *testing.T) {
 	f := &fixture{Site: site.New(t, shop)}
 	f.add("orders", `"id":"c-10042","name":"Ann Example"`)

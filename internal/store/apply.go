@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
 	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/scalar"
 )
 
 // The names under which the topics of erasure requests and of consents keep
@@ -64,6 +66,9 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	tx.extendHolds(e.Targets)
 	targets := map[keys.Blind]*ledger.Target{}
 	var whole []ledger.Target
+	if e.Kind == ledger.Retention {
+		e = tx.withoutActive(e)
+	}
 	for i, t := range e.Targets {
 		if targets[t.Blind] = &e.Targets[i]; len(t.ValueTypes) == 0 {
 			whole = append(whole, t)
@@ -78,7 +83,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	var copies []legalCopy
 	for _, h := range tx.Holdings(slices.Collect(maps.Keys(identities))) {
 		t := targets[h.Blind]
-		values := slices.DeleteFunc(h.Values, func(v Value) bool {
+		values := slices.DeleteFunc(slices.Clone(h.Values), func(v Value) bool {
 			return v.Removed != nil || len(t.ValueTypes) > 0 && !slices.ContainsFunc(t.ValueTypes, v.Is)
 		})
 		for _, v := range values {
@@ -130,6 +135,23 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	return run
 }
 
+// withoutActive leaves out the people who were active after the entry was planned.
+// A process that froze and lost its lock can put such an entry into the ledger.
+func (tx *Tx) withoutActive(e *ledger.Entry) *ledger.Entry {
+	targets, active := map[keys.Blind]ledger.Target{}, map[keys.Blind]bool{}
+	for _, t := range e.Targets {
+		targets[t.Blind] = t
+	}
+	for _, id := range tx.Identities(slices.Collect(maps.Keys(targets))) {
+		if t := targets[id.Blind]; id.LastActive >= scalar.Day(t.Horizon) {
+			active[t.Person] = true
+		}
+	}
+	rest := *e
+	rest.Targets = slices.DeleteFunc(slices.Clone(e.Targets), func(t ledger.Target) bool { return active[t.Person] })
+	return &rest
+}
+
 // addTombstones never lowers a horizon. An identifier that is blocked already
 // stays with the person whom it was erased with.
 func (tx *Tx) addTombstones(targets []ledger.Target) {
@@ -171,12 +193,25 @@ func (tx *Tx) removeTypes(e *ledger.Entry, id *Identity, h *Holding, t *ledger.T
 		}
 		if slices.ContainsFunc(values, func(v Value) bool { return v.Is(valueType) }) {
 			tx.exec("INSERT INTO removals VALUES (?, ?, ?, ?)", h.Number, e.Seq, valueType, tx.CommitSeq)
-			// A link that leads to the person's consents stays, or a withdrawal would not reach them.
-			tx.exec(`DELETE FROM links WHERE owner = ? AND kind IN (SELECT id FROM kinds WHERE ? IN (value_type, dataset || '/' || value_type))
-				AND NOT EXISTS (SELECT 1 FROM consents c WHERE c.blind = links.blind)`, h.Number, valueType)
+			tx.endLinks(h, t, valueType)
 		}
 	}
 	tx.exec("UPDATE identities SET expired = ? WHERE blind = ?", tx.json(id.Expired), h.Blind[:])
+}
+
+// endLinks deletes the links that one of a target's value types made. Datasets
+// share a link's row, so it passes to one that still has a value of the type.
+// A link that leads to the person's consents stays too, or a withdrawal would not reach them.
+func (tx *Tx) endLinks(h *Holding, t *ledger.Target, valueType string) {
+	const made = " WHERE owner = ? AND kind IN (SELECT id FROM kinds WHERE ? IN (value_type, dataset || '/' || value_type))"
+	_, bare, _ := strings.Cut(valueType, "/")
+	for _, v := range h.Values {
+		if v.ValueType == bare && v.Removed == nil && !slices.ContainsFunc(t.ValueTypes, v.Is) {
+			tx.exec("UPDATE links SET kind = ?"+made, tx.KindID(*v.Kind), h.Number, valueType)
+			return
+		}
+	}
+	tx.exec("DELETE FROM links"+made+" AND NOT EXISTS (SELECT 1 FROM consents c WHERE c.blind = links.blind)", h.Number, valueType)
 }
 
 func (tx *Tx) json(v any) string {
