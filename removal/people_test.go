@@ -104,6 +104,8 @@ func TestAnErasureThatReachesOnlyASharedIdentityIsNoSuccess(t *testing.T) {
 	has(t, s.status(3, "", "erase", "email=ada@example.org", "--yes"), "identities", 0)
 	s.rejectOrders(`{"n":"x","id":1}`)
 	has(t, s.status(3, "", "erase", "customer_id=1", "--yes"), "identities", 1, "rejects", 1)
+	s.rejectOrders(`{"n":"y","id":1}`)
+	equal(t, "kept", s.keptRejects(), []bool{false, false})
 	s.sees("name", "gone ADA BOB")
 }
 

@@ -71,3 +71,16 @@ func TestARestoredStoreDoesNotCarryOutOldRequestsAgain(t *testing.T) {
 	s.add("orders", "id=1, name=Ada, at="+daysAgo(-1))
 	s.sees("name", "gone ADA")
 }
+
+func TestARestoredStoreDoesNotCarryOutARefusedRequest(t *testing.T) {
+	s := onSQLite(t, "")
+	send := s.requestTopic()
+	s.add("orders", "id=1, name=Ada, email=home@example.org")
+	restore := s.backup()
+	s.add("orders", "id=2, email=home@example.org")
+	send(`{"id_type":"email","id":"home@example.org"}`)
+	has(t, s.status(3, "", "run", "--until-idle"), "rejected", 1)
+	restore()
+	s.Run("run", "--until-idle")
+	s.sees("name", "ADA")
+}

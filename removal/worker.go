@@ -57,8 +57,12 @@ func takeRequests(step *stream.Step) (int, error) {
 		if len(r.Names) > 0 && (problem != nil || reason != r.Reason || len(r.Names) == 1000) {
 			break
 		} else if problem != nil {
-			step.Reject(m, problem, blinds)
-			return 1, nil
+			if step.Reject(m, problem, blinds); blinds == nil {
+				return 1, nil
+			}
+			// A restored store may not know that the identifier is shared, and would erase one of its owners.
+			_, err := step.Append(&ledger.Entry{Kind: ledger.Mark, Request: after(step, 1)})
+			return 1, err
 		}
 		r.Names, r.Reason = append(r.Names, name), reason
 	}
@@ -66,13 +70,17 @@ func takeRequests(step *stream.Step) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	source, next := step.After(len(r.Names))
-	e.Request = &ledger.Request{Source: source, Next: next.Next, Detail: next.Detail}
+	e.Request = after(step, len(r.Names))
 	run, err := step.Append(e)
 	if err == nil {
 		step.Store.Log.Info("erased on request", "run", run.ID, "requests", len(r.Names), "identities", run.Identities)
 	}
 	return len(r.Names), err
+}
+
+func after(step *stream.Step, taken int) *ledger.Request {
+	source, next := step.After(taken)
+	return &ledger.Request{Source: source, Next: next.Next, Detail: next.Detail}
 }
 
 // readRequest's errors quote nothing of the message.

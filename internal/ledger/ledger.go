@@ -20,7 +20,7 @@ type Kind string
 
 // The kinds of entry.
 const (
-	Mark      Kind = "mark"      // nothing; it shows that all workers share the ledger
+	Mark      Kind = "mark"      // nothing; it shows that all workers share the ledger, or passes over a Request
 	Erasure   Kind = "erasure"   // removes the targets on request
 	Retention Kind = "retention" // removes the targets, or some of their values, and expired legal copies
 	Readmit   Kind = "readmit"   // lowers the targets' tombstones

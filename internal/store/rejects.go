@@ -27,14 +27,10 @@ type Reject struct {
 // AddRejects keeps the records, except those that name an erased person: for
 // them it keeps only the position and the reason.
 func (tx *Tx) AddRejects(rejects []Reject) {
-	var blinds []keys.Blind
-	for _, r := range rejects {
-		blinds = append(blinds, r.Blinds...)
-	}
-	tombstones := tx.Tombstones(blinds)
+	erased := tx.ofErased(rejects)
 	texts := make([][]byte, len(rejects))
 	for i, r := range rejects {
-		if r.Data != nil && !slices.ContainsFunc(r.Blinds, func(b keys.Blind) bool { return tombstones[b].LinkHorizon == ledger.Forever }) {
+		if r.Data != nil && !erased[i] {
 			texts[i] = slices.Concat(binary.BigEndian.AppendUint32(nil, uint32(len(r.Header))), r.Header, r.Data)
 		}
 	}
@@ -52,6 +48,21 @@ func (tx *Tx) AddRejects(rejects []Reject) {
 		return append(args, numbers[i], r.Dataset, r.Source, r.Partition, r.Offset, r.Arrived, r.Reason, content)
 	})
 	tx.insert("reject_ids", "ON CONFLICT DO NOTHING", len(ids), func(args []any, i int) []any { return append(args, ids[i][:]...) })
+}
+
+// ofErased reports which rejects destroyRejects would have taken, had they come before the erasure.
+func (tx *Tx) ofErased(rejects []Reject) []bool {
+	var blinds []keys.Blind
+	for _, r := range rejects {
+		blinds = append(blinds, r.Blinds...)
+	}
+	tombstones, erased := tx.Tombstones(blinds), make([]bool, len(rejects))
+	own := func(b keys.Blind) bool { return tombstones[b].LinkHorizon == ledger.Forever }
+	shared := func(b keys.Blind) bool { return tombstones[b].Horizon == ledger.Forever }
+	for i, r := range rejects {
+		erased[i] = slices.ContainsFunc(r.Blinds, own) || slices.ContainsFunc(r.Blinds, shared) && len(tx.Identities(r.Blinds)) == 0
+	}
+	return erased
 }
 
 const rejectColumns = "SELECT r.number, r.dataset, r.source, r.source_part, r.source_at, r.arrived, r.reason, r.sealed IS NOT NULL"
