@@ -12,6 +12,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/connectors/kafka"
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/status"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/stream"
@@ -61,6 +62,9 @@ that Kafka has. The others are left alone. Stop the workers first.`}
 		}
 		if _, err := dataset(s.Config, args[0]); len(topics) == 0 {
 			return errors.Join(err, fault.Usage("only a dataset with a topic has offsets"))
+		}
+		if err := lake.Recover(ctx, s); err != nil { // a restored store's offsets are behind the lake's
+			return err
 		}
 		admin, err := kafka.NewAdmin(s.Config.Kafka)
 		if err != nil {

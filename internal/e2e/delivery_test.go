@@ -114,6 +114,22 @@ func TestATopicIsReadFromItsOldestRecordAtFirst(t *testing.T) {
 	expectOnce(s, 5)
 }
 
+func TestOffsetsThatOnlyARestoredStoreHasLostAreNotReset(t *testing.T) {
+	t.Parallel()
+	k := fakeTopic(t, 1)
+	s := k.site("")
+	k.produce(lines(0, 10)...)
+	s.Run("run", "--until-idle")
+	s.Run("backup", s.Path("backup.db"))
+	k.produce(lines(10, 20)...)
+	s.Run("run", "--until-idle")
+	must(t, k.fake.DeleteRecords(k.name, 0, 15))
+	restoreFile(s, "backup.db")
+	prints(t, "partitions reset", s.JSON("offsets", "reset", "events", "--yes")["partitions"], "0")
+	s.Run("run", "--until-idle")
+	expectSeqs(s, 20)
+}
+
 func TestLostOffsetsStopTheWorkerUntilTheyAreReset(t *testing.T) {
 	t.Parallel()
 	recreate := func(k *topic) {
