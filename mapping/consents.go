@@ -13,9 +13,9 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// Outdated is the status of a consent to a notice that no longer counts. Like
+// outdated is the status of a consent to a notice that no longer counts. Like
 // a pause it stops all use, and removes nothing.
-const Outdated ledger.Status = "outdated"
+const outdated ledger.Status = "outdated"
 
 // Standing is where a person's consent to one purpose stands. The zero
 // Standing is that of someone who was never asked.
@@ -75,7 +75,7 @@ func settle(c *schemas.Config, events []*ledger.ConsentEvent, now int64) Consent
 		case s.Grant.Until != 0 && s.Grant.Until <= now:
 			s.Status, s.Since = ledger.Expired, s.Grant.Until
 		case p != nil && len(p.Notice) > 0 && !slices.Contains(p.Notice, s.Grant.Notice):
-			s.Status = Outdated
+			s.Status = outdated
 		}
 		all[name] = s
 	}
@@ -121,7 +121,7 @@ func (c Consents) reach(d *schemas.Dataset, p *schemas.Purpose, valueType string
 	case !p.NeedsConsent():
 		return p.Article9 != "" || !d.IsSpecial(valueType)
 	}
-	inForce := s.Status == ledger.Given || resting && (s.Status == ledger.Paused || s.Status == Outdated)
+	inForce := s.Status == ledger.Given || resting && (s.Status == ledger.Paused || s.Status == outdated)
 	return inForce && (s.Grant.Explicit || !d.IsSpecial(valueType))
 }
 

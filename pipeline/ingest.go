@@ -34,8 +34,8 @@ type Input struct {
 	Progress io.Writer // optional; it gets the bytes as they are ingested
 }
 
-// ErrInterrupted means that ctx ended first. What was read is committed.
-var ErrInterrupted = errors.New("interrupted; run the same command again to go on")
+// errInterrupted means that ctx ended first. What was read is committed.
+var errInterrupted = errors.New("interrupted; run the same command again to go on")
 
 // Ingest reads inputs into a dataset, one after another.
 //
@@ -76,7 +76,7 @@ func (w *worker) ingest(ctx context.Context, in Input) error {
 
 func interrupted(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
-		return ErrInterrupted
+		return errInterrupted
 	}
 	return err
 }
@@ -190,7 +190,8 @@ func (f *fileSource) lookUp(ctx context.Context, first prefix) (counts []int64, 
 	return slices.Compact(slices.Sorted(slices.Values(counts))), err
 }
 
-// read marks each piece with the prefix that it ends.
+// read marks each piece with the prefix that it ends. A last record without its
+// line end may be cut short, so the prefix before that one is kept too.
 func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 	r, at, err := f.open(f.text)
 	if err != nil {
@@ -211,7 +212,9 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 		now := time.Now().UnixMicro()
 		for run := range slices.Chunk(records, f.worker.pieceRows()) {
 			p := &piece{lane: f.worker.lanes[0], origin: origin, header: r.Header(), records: make([]rows.Record, 0, len(run))}
+			var before prefix
 			for _, record := range run {
+				before = at
 				switch at.add(record.Text); {
 				case at.records <= f.resume:
 				case changes && string(record.Text) == "null": // a tombstone, as a topic's dump has it
@@ -220,7 +223,10 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 					p.records = append(p.records, rows.Record{Data: record.Text, Partition: -1, Offset: record.Line, Arrived: now})
 				}
 			}
-			if p.mark = at; len(p.records)+len(p.nulls) > 0 {
+			if p.mark = []prefix{at}; r.Unended() && before.records > 0 {
+				p.mark = []prefix{before, at}
+			}
+			if len(p.records)+len(p.nulls) > 0 {
 				p.release = r.Lend()
 				if err := emit(p); err != nil {
 					return err
@@ -228,15 +234,17 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 			}
 		}
 	}
-	return ErrInterrupted
+	return errInterrupted
 }
 
 func (f *fileSource) claim(tx *store.Tx, c *store.Commit, pieces []*piece) ([]*piece, error) {
 	if tx.Positions(c.Dataset, f.source)[f.source] != f.position {
 		return pieces, fault.Refuse("another process is ingesting the same records; when it has ended, run this command again to add whatever is left")
 	}
-	end := pieces[len(pieces)-1].mark.(prefix)
-	to := store.Position{Next: end.records, Detail: strings.TrimSpace(f.earlier + " " + f.checkpoint(end))}
+	to := store.Position{Detail: f.earlier}
+	for _, end := range pieces[len(pieces)-1].mark.([]prefix) {
+		to = store.Position{Next: end.records, Detail: strings.TrimSpace(to.Detail + " " + f.checkpoint(end))}
+	}
 	c.Moves = []store.Move{{Source: f.source, From: f.position, To: to}}
 	return pieces, nil
 }

@@ -38,6 +38,7 @@ type Reader struct {
 	header    []byte
 	delimiter byte
 	multiline bool // JSON values that are not one to a line
+	unended   bool
 	skipping  bool // the rest of an oversized record
 	value     balance
 	guessed   func(line int64)
@@ -79,6 +80,10 @@ func NewWesternReader(source io.Reader, format string, columns []string, guessed
 
 // Header returns the header line of CSV, and nil for JSON.
 func (r *Reader) Header() []byte { return r.header }
+
+// Unended reports whether the text has ended inside the last record returned,
+// which may then be only a part of itself.
+func (r *Reader) Unended() bool { return r.unended }
 
 // findHeader passes over title lines. If no line has all the columns, the
 // error is about the line that has the most.
@@ -212,7 +217,7 @@ func (r *Reader) cut() (Record, bool) {
 		if !final {
 			return Record{}, false
 		}
-		end, separator, r.skipping = len(r.pending), 0, !r.atEOF
+		end, separator, r.skipping, r.unended = len(r.pending), 0, !r.atEOF, r.atEOF
 	}
 	record := Record{bytes.TrimSuffix(r.pending[:end], []byte("\r")), r.line}
 	if end > maxRecord {

@@ -47,6 +47,17 @@ func TestIngestReadsEachRecordOfAFileOnce(t *testing.T) {
 	}
 }
 
+func TestAFileCutInsideALineGoesOnWithThatLine(t *testing.T) {
+	t.Parallel()
+	for _, text := range []func(from, to int) string{csvOf, jsonl} {
+		s := site.New(t, "flush: {rows: 7}\n"+events("events"))
+		whole := text(0, 20)
+		s.Fails(3, "10 written, 1 rejected", "ingest", "events", s.Write("a", whole[:len(text(0, 10))+8]))
+		prints(t, "the rest", s.JSON("ingest", "events", s.Write("a", whole))["written"], "10")
+		expectOnce(s, 20)
+	}
+}
+
 func TestAnInterruptedIngestResumes(t *testing.T) {
 	t.Parallel()
 	for signal, status := range map[syscall.Signal]int{syscall.SIGKILL: -1, syscall.SIGTERM: 1} {
