@@ -193,14 +193,27 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 // SendRecords is the one route that takes a browser key.
 const SendRecords = "POST /v1/datasets/{name}/records"
 
-// AdmitSender applies a caller's bounds to one submission to a dataset. origin
-// and host are the request's headers of those names.
-func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin, host string) error {
+// MaySend refuses a caller who may send nothing to a dataset.
+func (a *API) MaySend(c *Caller, d *schemas.Dataset) error {
 	switch {
 	case !c.Is(apikey.Intake, apikey.Service):
 		return Forbidden("the caller's role may not send records")
 	case !c.HasDataset(d):
 		return Forbidden("the caller may not send to this dataset")
+	case c.InBrowser(): // the configuration may have changed since the key was made
+		if err := apikey.CheckPublic(a.Store.Config, d); err != nil {
+			return Forbidden(err.Error())
+		}
+	}
+	return nil
+}
+
+// AdmitSender applies a caller's bounds to one submission to a dataset. origin
+// and host are the request's headers of those names.
+func (a *API) AdmitSender(c *Caller, d *schemas.Dataset, origin, host string) error {
+	switch err := a.MaySend(c, d); {
+	case err != nil:
+		return err
 	case c.InBrowser() && !slices.Contains(c.Origins, origin) && !a.isOwn(origin, host):
 		return Forbidden("this browser key may not be used from this origin")
 	case c.Rate > 0 && !a.Allow("submissions of "+c.Actor, float64(c.Rate)/60, c.Rate):

@@ -29,7 +29,7 @@ func (a *app) apiKey() *cobra.Command {
 	f.StringSliceVar(&k.Areas, "area", nil, "only these `AREAS`")
 	f.StringSliceVar(&k.Views, "view", nil, "these `VIEWS` (default: all for an officer, development for an analyst, standard for a service)")
 	f.StringSliceVar(&k.Purposes, "purpose", nil, "only these `PURPOSES`")
-	f.StringSliceVar(&k.Datasets, "dataset", nil, "send records only to these `DATASETS`")
+	f.StringSliceVar(&k.Datasets, "dataset", nil, "send records only to these `DATASETS`; a browser key needs it")
 	f.StringVar(&k.Class, "class", "", "server, or browser for a key that is put in a web page (default: browser with --origin)")
 	f.StringSliceVar(&k.Origins, "origin", nil, "the `ORIGINS` of the pages that may use a browser key, such as https://example.org")
 	f.IntVar(&k.Rate, "rate", 0, "at most `N` submissions a minute (default: 60 for a browser key)")

@@ -37,7 +37,7 @@ func TestAReportFromAnotherOriginsPageShowsOnTheMap(t *testing.T) {
 	host, stranger := httptest.NewServer(page), httptest.NewServer(page)
 	defer host.Close()
 	defer stranger.Close()
-	key := c.Key("page", "intake", "--origin", host.URL)
+	key := c.Key("page", "intake", "--origin", host.URL, "--dataset", "algae")
 	address = c.URL + root + "form?service_code=algae&api_key=" + key
 	for i, text := range []string{"Green streaks along the beach", "Clear water at the pier", "Thick scum in the bay"} {
 		c.report("description", text, "lat", fmt.Sprint(60.15+0.012*float64(i*i)), "long", fmt.Sprint(24.85+0.08*float64(i)), "attribute[signs][]", "foam")

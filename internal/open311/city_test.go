@@ -31,10 +31,14 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func newCity(t *testing.T, more string) *city {
+// oneArea is the edit by which both services have the same reporters.
+var oneArea = []string{", area: skaters", ""}
+
+// newCity takes more configuration, and pairs of old and new text to edit the rest with.
+func newCity(t *testing.T, more string, edits ...string) *city {
 	config, err := os.ReadFile("testdata/services.yaml")
 	must(t, err)
-	s := site.New(t, more+string(config))
+	s := site.New(t, more+strings.NewReplacer(edits...).Replace(string(config)))
 	return &city{s, s.Serve(), s.Key("app", "intake")}
 }
 

@@ -28,7 +28,7 @@ func (c *city) seenOn(key, id string) (n int) {
 func TestAClosedReportIsForItsSenderAndAdminsAlone(t *testing.T) {
 	onBothStores(t, func(t *testing.T, c *city) {
 		admin, id := c.Key("root", "admin"), c.report()
-		others := []string{"", c.Key("other", "intake"), c.Key("crm", "service"), c.Key("dpo", "officer"), c.Key("page", "intake", "--origin", "https://example.org")}
+		others := []string{"", c.Key("other", "intake"), c.Key("crm", "service"), c.Key("dpo", "officer"), c.Key("page", "intake", "--origin", "https://example.org", "--dataset", "algae")}
 		c.Expect(400, c.app, "POST /v1/reports/"+id+"/close", "")
 		c.Expect(200, admin, "POST /v1/reports/"+id+"/close", `{"note":"Looks like pollen"}`)
 		for _, key := range others {

@@ -16,6 +16,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tokenlake/tokenlake/internal/apikey"
 	"github.com/tokenlake/tokenlake/internal/site"
 	"github.com/tokenlake/tokenlake/internal/testenv"
 )
@@ -144,7 +145,7 @@ func TestTextStaysTextAndARetryMakesNoSecondReport(t *testing.T) {
 }
 
 func TestAReporterIsAPseudonymOfOneService(t *testing.T) {
-	c := newCity(t, "")
+	c := newCity(t, "", oneArea...)
 	algae, again := c.report("account_id", "quin-77", "first_name", "Quintessa", "email", "quin@example.org"), c.report("account_id", "quin-77")
 	ice, anonymous := c.report("service_code", "ice", "account_id", "quin-77", "lat", "61.2345", "description", "Thin by my sauna"), c.report()
 	byEmail := c.report("email", "Vex@example.org", "first_name", "Vexillia")
@@ -203,6 +204,39 @@ func TestABrowserKeyOnlySubmitsFromItsOriginsAndAtItsRate(t *testing.T) {
 	c.Fails(2, "must be intake", "apikey", "create", "x", "--role", "service", "--origin", origin)
 	c.Fails(2, "write an origin", "apikey", "create", "x", "--role", "intake", "--origin", "https://a.example; script-src *")
 	c.Fails(2, "needs 1 to 50 origins", "apikey", "create", "x", "--role", "intake", "--class", "browser")
+}
+
+func TestABrowserKeyReachesNobodyOfAnotherDataset(t *testing.T) {
+	const origin = "https://lakes.example.org"
+	c := newCity(t, "")
+	create := []string{"apikey", "create", "x", "--role", "intake", "--origin", origin, "--dataset", "algae"}
+	c.Fails(2, "must name its datasets", create[:7]...)
+	key := c.Key("page", "intake", "--origin", origin, "--dataset", "algae")
+	config, err := os.ReadFile("testdata/services.yaml")
+	must(t, err)
+	for _, more := range []string{
+		"  shop: {subjects: {buyer: {field: id, id_type: account}}, fields: {id: string}}",
+		"  shop: {subjects: {buyer: {field: id, id_type: email}}, fields: {id: string}}",
+		"  shop: {subjects: {buyer: {field: id, id_type: card}}, fields: {id: string, email: {personal: email, links: email}}}",
+		"console: {wallet: {issuer: 'https://id.example.invalid', client_id: wallet}}",
+	} {
+		c.Configure(string(config) + more)
+		c.Server = c.Serve()
+		c.Fails(2, "an area of their own", create...)
+		for _, r := range []site.Response{
+			c.post("json", form(key), "Origin", origin),
+			c.Send(key, "POST /v1/datasets/algae/records", `{"lat":1,"long":2,"amount":1}`),
+			c.Send(key, "GET "+root+"form?service_code=algae", ""),
+		} {
+			if r.Status != 403 || !strings.Contains(r.Text, "an area of their own") {
+				t.Errorf("with %s: %d %.200s", more, r.Status, r.Text)
+			}
+		}
+		c.report()
+	}
+	if unbound := (apikey.Rights{Sending: apikey.Sending{Class: apikey.Browser}}); unbound.HasDataset(c.Config().Dataset("ice")) {
+		t.Error("a stored browser key without datasets may send")
+	}
 }
 
 func TestGeoJSONPagesThroughABox(t *testing.T) {

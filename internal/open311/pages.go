@@ -103,6 +103,8 @@ func (e *endpoint) form(w http.ResponseWriter, c *call) error {
 		return err
 	} else if c.caller == nil || !c.caller.InBrowser() || !c.caller.HasDataset(v.Dataset) {
 		return api.Forbidden("the form needs as api_key a browser key for this service")
+	} else if err := e.MaySend(c.caller, v.Dataset); err != nil {
+		return err
 	}
 	page := struct {
 		*reports.Service

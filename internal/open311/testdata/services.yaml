@@ -1,3 +1,4 @@
+areas: {customer: {}, skaters: {}}
 datasets:
   algae:
     source:
@@ -25,7 +26,7 @@ datasets:
       email: {personal: email, links: email}
   ice:
     source: {open311: {service_code: ice, name: Ice <&> snow}}
-    subjects: {reporter: {field: account_id, id_type: account}}
+    subjects: {reporter: {field: account_id, id_type: account, area: skaters}}
     fields:
       lat: {type: float, personal: latitude}
       long: {type: float, personal: longitude}
