@@ -11,29 +11,38 @@ import (
 	"github.com/tokenlake/tokenlake/internal/spelling"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// dropRows drops the rows that hold a token of these identities. The store
-// keeps tags after a removal, so the tokens are known without the secrets.
+// dropRows drops the rows that hold a token of these identities, and their
+// reports. The store keeps tags after a removal, so the tokens are known without the secrets.
 func dropRows(ctx context.Context, s *store.Store, numbers []int64, datasets []string) (total lake.Rewritten, err error) {
 	if len(numbers) == 0 {
 		return total, nil
 	}
-	tokens := map[token.Token]bool{}
+	tokens, isReport := map[token.Token]bool{}, map[string]bool{}
+	var reports []string
 	err = s.Read(ctx, func(tx *store.Tx) error {
 		tx.Tokens(numbers, func(t token.Token, _ *store.Kind) { tokens[t] = true })
+		for _, dataset := range datasets {
+			reports = append(reports, tx.ReportsBy(dataset, tokens)...)
+		}
 		return nil
 	})
+	for _, id := range reports {
+		isReport[id] = true
+	}
 	// Every dataset and token column is read: a restored store does not know all
 	// the places that a token has reached.
 	plan := func(f *parquet.File) (parquet.Edit, error) {
 		edit := parquet.Edit{Drop: map[int64]bool{}}
 		for i, c := range f.Columns {
-			if !c.Tokens {
+			ids := c.Path == schemas.RequestIDColumn && len(reports) > 0 // a replacement's row has no token
+			if !c.Tokens && !ids {
 				continue
 			}
 			err := f.Scan(i, func(row int64, v parquet.Value) {
-				if t, ok := token.Parse(v.ByteArray()); ok && tokens[t] {
+				if t, ok := token.Parse(v.ByteArray()); ok && tokens[t] || ids && isReport[string(v.ByteArray())] {
 					edit.Drop[row] = true
 				}
 			})
@@ -48,7 +57,14 @@ func dropRows(ctx context.Context, s *store.Store, numbers []int64, datasets []s
 		done, err = lake.Rewrite(ctx, s, datasets[i], plan)
 		total.Files, total.Rows = total.Files+done.Files, total.Rows+done.Rows
 	}
-	return total, err
+	if err != nil || len(reports) == 0 {
+		return total, err
+	}
+	// The reports go last: after a crash, they lead to the rows of their replacements.
+	if err := s.Write(ctx, func(tx *store.Tx) error { return tx.PurgeReports(reports) }); err != nil {
+		return total, err
+	}
+	return total, s.Scrub(ctx)
 }
 
 // PurgeRun drops from datasets the rows of those whom an earlier run removed.
@@ -72,14 +88,22 @@ func PurgeRun(ctx context.Context, s *store.Store, id string, datasets []string)
 	return dropRows(ctx, s, numbers, datasets)
 }
 
-// BlankColumn makes a column null in every file that has values of it in
-// clear. A path above several columns takes them all. Tokens are left alone,
-// and so is redacted text for as long as the configuration asks for it.
+// BlankColumn makes a column null in every file and report that has values of
+// it in clear. A path above several columns takes them all. Tokens are left
+// alone, and so is redacted text for as long as the configuration asks for it.
 func BlankColumn(ctx context.Context, s *store.Store, dataset, path string) (lake.Rewritten, error) {
-	if err := s.Audit(ctx, store.Event{Action: "lake purge", Ref: dataset + "." + path}); err != nil {
+	found, paths := false, []string(nil)
+	err := s.Write(ctx, func(tx *store.Tx) (err error) {
+		tx.Audit(store.Event{Action: "lake purge", Ref: dataset + "." + path})
+		found, err = tx.BlankReports(dataset, strings.TrimSuffix(path, "[]"))
+		return err
+	})
+	if err == nil && found {
+		err = s.Scrub(ctx)
+	}
+	if err != nil {
 		return lake.Rewritten{}, err
 	}
-	found, paths := false, []string(nil)
 	done, err := lake.Rewrite(ctx, s, dataset, func(f *parquet.File) (edit parquet.Edit, err error) {
 		for i, c := range f.Columns {
 			if !slices.Contains(paths, c.Path) {

@@ -3,8 +3,12 @@ package ledger
 // Curated is the kind of an entry that closes, reopens or overwrites a report.
 const Curated Kind = "curation"
 
+// Purged, as a Curation's Close, removes the report.
+const Purged = "purged"
+
 // Curation is a change to a report that a restore must not undo. It names
-// attributes, but has neither their old nor their new values.
+// attributes, but has neither their old nor their new values. Without a Report,
+// Overwrite blanks the attributes in all reports that the dataset has then.
 type Curation struct {
 	Report  string `json:"report,omitempty"`
 	Dataset string `json:"dataset,omitempty"`

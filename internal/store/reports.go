@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/json"
+	"iter"
 	"math"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/ledger"
+	"github.com/tokenlake/tokenlake/internal/token"
 )
 
 // Report is the published side of a record that was sent to an Open311
@@ -149,24 +151,101 @@ func (tx *Tx) curate(e *ledger.Entry) {
 	if c.EndCode != "" {
 		Register[struct{}](CodesRegister).Delete(tx, c.EndCode)
 	}
-	if c.Close != "" || c.Reopen {
+	if c.Close == ledger.Purged {
+		tx.deleteReport(c.Report)
+	} else if c.Close != "" || c.Reopen {
 		tx.exec("UPDATE reports SET closed = ?, replaced_by = ?, updated = ? WHERE id = ?", c.Close, c.ReplacedBy, e.Time, c.Report)
 	}
 	if len(c.Overwrite) == 0 {
 		return
-	}
-	tx.exec("INSERT INTO overwrites VALUES (?, ?)", e.Seq, tx.json(c))
-	r := tx.Report(c.Report)
-	if r == nil {
+	} else if c.Report == "" {
+		for r := range tx.reportsWith(c.Dataset, c.Overwrite) {
+			tx.blank(r, e)
+		}
 		return
 	}
-	for _, name := range c.Overwrite {
-		if delete(r.Values, name); name == NotesAttribute {
+	tx.exec("INSERT INTO overwrites VALUES (?, ?)", e.Seq, tx.json(c))
+	if r := tx.Report(c.Report); r != nil {
+		if slices.Contains(c.Overwrite, NotesAttribute) {
 			r.Notes = nil
 		}
+		tx.blank(r, e)
 	}
-	r.Overwritten, r.Updated = slices.Compact(slices.Sorted(slices.Values(append(r.Overwritten, c.Overwrite...)))), e.Time
+}
+
+func (tx *Tx) blank(r *Report, e *ledger.Entry) {
+	for _, name := range e.Curation.Overwrite {
+		delete(r.Values, name)
+	}
+	r.Overwritten, r.Updated = slices.Compact(slices.Sorted(slices.Values(append(r.Overwritten, e.Curation.Overwrite...)))), e.Time
 	tx.PutReport(r)
+}
+
+// reportsWith yields a dataset's reports that have one of the attributes.
+func (tx *Tx) reportsWith(dataset string, attributes []string) iter.Seq[*Report] {
+	return func(yield func(*Report) bool) {
+		f := ReportFilter{Datasets: []string{dataset}, AnySender: true}
+		for some := tx.Reports(f, 1000); len(some) > 0; some = tx.Reports(f, 1000) {
+			for _, r := range some {
+				if f.To = r.Seq - 1; slices.ContainsFunc(attributes, func(name string) bool { return len(r.Values[name]) > 0 }) && !yield(r) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// BlankReports takes an attribute out of a dataset's reports, and reports whether any had it.
+func (tx *Tx) BlankReports(dataset, attribute string) (bool, error) {
+	c := &ledger.Curation{Dataset: dataset, Overwrite: []string{attribute}}
+	for range tx.reportsWith(dataset, c.Overwrite) {
+		_, err := tx.Append(&ledger.Entry{Kind: ledger.Curated, Curation: c})
+		return true, err
+	}
+	return false, nil
+}
+
+// ReportsBy returns the ids of a dataset's reports by these reporters. Each is
+// followed by those that replace it, which copy its answers but not its reporter.
+func (tx *Tx) ReportsBy(dataset string, reporters map[token.Token]bool) (ids []string) {
+	var own []string
+	var id, reporter, replacement string
+	next := map[string]string{}
+	tx.each("SELECT id, reporter, replaced_by FROM reports WHERE dataset = ? AND (reporter != '' OR replaced_by != '')", []any{dataset}, func() {
+		if t, ok := token.Parse(reporter); ok && reporters[t] {
+			own = append(own, id)
+		}
+		if replacement != "" {
+			next[id] = replacement
+		}
+	}, &id, &reporter, &replacement)
+	for _, id := range own {
+		for ; id != ""; id = next[id] {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+// PurgeReports removes what ReportsBy has found. The last goes first, so that
+// after a crash ReportsBy finds the rest.
+func (tx *Tx) PurgeReports(ids []string) error {
+	for _, id := range slices.Backward(ids) {
+		if r := tx.Report(id); r != nil {
+			if _, err := tx.Append(&ledger.Entry{Kind: ledger.Curated, Curation: &ledger.Curation{Report: id, Dataset: r.Dataset, Close: ledger.Purged}}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// deleteReport also ends the report's record, if the lake has yet to get it.
+func (tx *Tx) deleteReport(id string) {
+	tx.DiscardRejected(id)
+	tx.endWaiting(column[int64](tx, "SELECT seq FROM reports WHERE id = ?", id))
+	tx.destroySecrets(numberKeys(column[int64](tx, "SELECT number FROM reports WHERE id = ?", id)))
+	tx.exec("DELETE FROM reports WHERE id = ?", id)
 }
 
 // Overwrite is an overwrite that the lake has yet to follow.
