@@ -45,19 +45,24 @@ func CheckReason(reason string, names []Name) error {
 	}
 	text := words(reason)
 	if emailLike.MatchString(reason) || slices.ContainsFunc(names, func(n Name) bool { return mentions(text, n.ID) }) {
-		return errPersonalReason
+		return personalReason()
 	}
 	return nil
 }
 
-var errPersonalReason = fault.Usage("the reason names a person, and reasons are kept for good; give a ticket number or the legal ground")
+func personalReason(people ...int64) error {
+	const why = "the reason names a person"
+	return &store.Refusal{Err: fault.Usage(why + ", and reasons are kept for good; give a ticket number or the legal ground"), Why: why, People: people}
+}
 
 // namingTypes are the value types, beside id types, that single a person out.
 var namingTypes = []string{"name", "last_name", "phone", "address", "national_id"}
 
 // CheckReason also looks for the stored names and identifiers of these people.
+// A find confirms a guess at them, so it looks only for an actor who may see
+// them, and its caller passes the error through Store.Logged.
 func (d *Directory) CheckReason(reason string, names []Name, people ...*Person) error {
-	if err := CheckReason(reason, names); err != nil || reason == "" {
+	if err := CheckReason(reason, names); err != nil || reason == "" || !d.tx.ActorSees() {
 		return err
 	}
 	var numbers []int64
@@ -68,7 +73,7 @@ func (d *Directory) CheckReason(reason string, names []Name, people ...*Person) 
 	for _, h := range d.tx.Holdings(numbers) {
 		for _, v := range h.Values {
 			if slices.Contains(types, v.ValueType) && mentions(text, string(v.Text)) {
-				return errPersonalReason
+				return personalReason(h.Number)
 			}
 		}
 	}

@@ -68,7 +68,7 @@ func Preview(ctx context.Context, s *store.Store, r Request) (*Result, error) {
 	result := new(Result)
 	run, err := s.Rehearse(ctx, func(tx *store.Tx) (*ledger.Entry, error) { return r.plan(tx, result) })
 	if err != nil {
-		return nil, err
+		return nil, s.Logged(ctx, store.Event{Action: "erasure preview"}, err)
 	}
 	result.Outcome = run.Outcome
 	return result, nil
@@ -80,7 +80,7 @@ func Erase(ctx context.Context, s *store.Store, r Request) (*Result, error) {
 	var result *Result
 	err := s.Write(ctx, func(tx *store.Tx) (err error) { result, err = Begin(tx, r); return err })
 	if err != nil {
-		return nil, err
+		return nil, s.Logged(ctx, store.Event{Action: "erasure"}, err)
 	}
 	result.Receipt, err = finishRun(ctx, s, result.Run)
 	return result, err

@@ -39,7 +39,7 @@ func AddHold(ctx context.Context, s *store.Store, name mapping.Name, reason stri
 		return "", fault.Usage("a hold needs a reason; give the case with --reason")
 	}
 	id = store.NewID()
-	return id, s.Write(ctx, func(tx *store.Tx) error {
+	err = s.Write(ctx, func(tx *store.Tx) error {
 		p, blinds, err := identifiersOf(tx, name)
 		if err != nil {
 			return err
@@ -64,6 +64,7 @@ func AddHold(ctx context.Context, s *store.Store, name mapping.Name, reason stri
 		_, err = tx.Append(e)
 		return err
 	})
+	return id, s.Logged(ctx, store.Event{Action: "hold"}, err)
 }
 
 // HoldsOn returns the ids of the holds on a person.

@@ -34,6 +34,14 @@ func (c *Caller) Is(roles ...apikey.Role) bool {
 	return c.Role == apikey.Admin || slices.Contains(roles, c.Role)
 }
 
+// Acting returns the context in which the caller acts.
+func (c *Caller) Acting(ctx context.Context) context.Context {
+	if c.SeesAll() != nil {
+		ctx = store.Unseeing(ctx)
+	}
+	return store.WithActor(ctx, c.Actor)
+}
+
 // Authenticate returns the caller behind an API key or an OIDC token, or nil.
 func (a *API) Authenticate(ctx context.Context, credential string) (*Caller, error) {
 	if strings.HasPrefix(credential, apikey.Prefix) {
@@ -168,11 +176,11 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 			return
 		}
 	}
-	actor, allowance := "anonymous", "address:"+Host(ctx.RemoteAddr())
+	acting, allowance := store.WithActor(ctx.Context(), "anonymous"), "address:"+Host(ctx.RemoteAddr())
 	if caller != nil {
-		actor, allowance = caller.Actor, caller.Actor
+		acting, allowance = caller.Acting(ctx.Context()), caller.Actor
 	}
-	acting, perSecond := store.WithActor(ctx.Context(), actor), a.Store.Config.API.Rate
+	perSecond := a.Store.Config.API.Rate
 	switch {
 	case !a.Allow(allowance, float64(perSecond), 2*perSecond):
 		refuse(huma.Error429TooManyRequests("too many requests; the limit is api.rate a second"))

@@ -122,6 +122,9 @@ func Record(ctx context.Context, s *store.Store, events ...Event) (outcomes []Ou
 // receipt. Someone may have typed the event's texts, so they are compared with
 // the person's stored values too.
 func RecordOne(ctx context.Context, s *store.Store, e Event) (*Outcome, error) {
+	if _, err := e.prepare(s.Config, time.Now()); err != nil { // or an event that records nothing could test a guess
+		return nil, err
+	}
 	err := s.Read(ctx, func(tx *store.Tx) error {
 		d := mapping.NewDirectory(tx)
 		p, err := d.Find(e.Name)
@@ -133,12 +136,12 @@ func RecordOne(ctx context.Context, s *store.Store, e Event) (*Outcome, error) {
 			e.Method, named = "", false
 		}
 		if named || d.CheckReason(e.Notice, nil, p) != nil {
-			return errTexts
+			return &store.Refusal{Err: errTexts, Why: "the method or notice names the person", People: p.Numbers()}
 		}
 		return nil
 	})
 	if err != nil {
-		return nil, err
+		return nil, s.Logged(ctx, store.Event{Action: "consent " + string(e.Status), Purpose: e.Purpose}, err)
 	}
 	outcomes, err := Record(ctx, s, e)
 	if err != nil {

@@ -94,6 +94,21 @@ func TestRolesAndBoundsAreThoseOfTheAPI(t *testing.T) {
 	officer.get("/audit?outcome=refused&actor=mark&person="+ada).is(200, "may not name this purpose").lacks("key:dev")
 }
 
+func TestAReasonConfirmsNoGuessUnseenOrUnlogged(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, "")
+	officer, bound := w.staff("olga", "officer"), w.staff("mark", "officer", "--purpose", "marketing")
+	ada := officer.find("C00001")
+	for path, action := range map[string]string{"/people/" + ada + "/reveal": "reveal", "/exports/new": "export preview", "/erasures/new": "erasure preview"} {
+		officer.post(path, "person", ada, "purpose", "service", "right", "access", "reason", "ada@example org").is(400, "names a person")
+		w.wantLogged("key:olga", action, true)
+	}
+	bound.post("/people/"+ada+"/reveal", "purpose", "marketing", "reason", "ada@example org").is(200)
+	order := bound.post("/erasures/new", "person", ada, "reason", "ada@example org").is(200).path
+	bound.post(order+"/confirm", "understood", "on").is(200).lacks("names a person")
+	w.wantStatus(1, "removed")
+}
+
 func TestSessionsSpanServersAndEndWithTheirKey(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")

@@ -229,7 +229,7 @@ func (v *visit) draft(o *order, names []mapping.Name) error {
 		return nil
 	})
 	if err != nil {
-		return err
+		return v.Store.Logged(v.ctx, store.Event{Action: o.Family() + " preview"}, err)
 	}
 	if o.Kind == erasure {
 		preview, err := removal.Preview(v.ctx, v.Store, o.erasing(names))

@@ -209,7 +209,7 @@ func reveal(v *visit) error {
 		return d.CheckReason(access.Reason, nil, p)
 	})
 	if err != nil {
-		return err
+		return v.Store.Logged(v.ctx, store.Event{Action: "reveal", View: access.View}, err)
 	}
 	answers, err := mapping.Reveal(v.ctx, v.Store, access, tokens)
 	if err != nil {

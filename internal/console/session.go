@@ -81,7 +81,7 @@ func (v *visit) resume() error {
 			v.session, v.ctx = s, store.WithActor(v.ctx, walletActor)
 		default:
 			if v.caller = s.caller(tx); v.caller != nil {
-				v.session, v.ctx = s, store.WithActor(v.ctx, v.caller.Actor)
+				v.session, v.ctx = s, v.caller.Acting(v.ctx)
 			}
 		}
 		return nil

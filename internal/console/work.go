@@ -57,7 +57,7 @@ func (c *Console) erasePart(ctx context.Context, id string) (more bool, err erro
 	if err := c.Store.Read(ctx, func(tx *store.Tx) error { o = orders.Get(tx, id); return nil }); err != nil || o == nil {
 		return false, err
 	}
-	ctx = store.WithActor(ctx, o.Asker)
+	ctx = store.Unseeing(store.WithActor(ctx, o.Asker)) // the preview has checked the reason as far as the asker may
 	err = c.Store.Write(ctx, func(tx *store.Tx) error {
 		if o = orders.Get(tx, id); o == nil || o.State != running {
 			return nil

@@ -88,7 +88,7 @@ func Describe(c *schemas.Config, d *schemas.Dataset, area string) Processing {
 // are not named: that would be their personal data. Nor is legal work shown.
 func Disclosures(ctx context.Context, s *store.Store, numbers []int64) (all []Disclosure, err error) {
 	err = s.Events(ctx, func(e store.Event, _ bool) {
-		bookkeeping := e.Values == 0 && e.Refused == "" || slices.Contains([]string{"erasure", "retention", "consent"}, e.Action)
+		bookkeeping := e.Values == 0 && e.Refused == "" || slices.Contains([]string{"erasure", "retention", "consent", "hold"}, e.Action)
 		if bookkeeping || e.View == "legal" || e.View == "development" || !slices.ContainsFunc(numbers, e.Concerns) {
 			return
 		}

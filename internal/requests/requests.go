@@ -76,7 +76,7 @@ func Add(ctx context.Context, s *store.Store, kind string, name mapping.Name, re
 		return nil, fault.Usage("a request is received between 2000 and now")
 	}
 	r := newRequest(kind, received)
-	return r, s.Write(ctx, func(tx *store.Tx) error {
+	err := s.Write(ctx, func(tx *store.Tx) error {
 		id, err := mapping.NewDirectory(tx).Resolve(name)
 		if err != nil {
 			return err
@@ -84,6 +84,7 @@ func Add(ctx context.Context, s *store.Store, kind string, name mapping.Name, re
 		r.Area, r.Person = id.Area, mapping.HandleOf(s, id)
 		return r.save(tx, Received, note, name)
 	})
+	return r, s.Logged(ctx, store.Event{Action: "request " + Received}, err)
 }
 
 func newRequest(kind string, received time.Time) *Request {
@@ -174,7 +175,7 @@ func change(ctx context.Context, s *store.Store, id, action, note string, do fun
 		}
 		return r.save(tx, action, note, r.Name())
 	})
-	return r, err
+	return r, s.Logged(ctx, store.Event{Action: "request " + action, Ref: id}, err)
 }
 
 // Verify records how the person's identity was checked.
@@ -250,7 +251,7 @@ func Complete(ctx context.Context, s *store.Store, id, note string, deliver func
 		err = deliver(r)
 	}
 	if err != nil {
-		return nil, err
+		return nil, s.Logged(ctx, store.Event{Action: "request " + Completed, Ref: id}, err)
 	}
 	return change(ctx, s, id, Completed, note, func(r *Request) error { r.State, r.Run = Completed, run; return nil })
 }

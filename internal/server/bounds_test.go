@@ -20,3 +20,31 @@ func TestNoRouteLeadsPastAKeysBounds(t *testing.T) {
 		}
 	}
 }
+
+func TestATextConfirmsNoGuessUnseenOrUnlogged(t *testing.T) {
+	s := everything(t, "")
+	server, officer, bound := s.Serve(), s.Key("dpo", "officer"), s.Key("m", "officer", "--purpose", "marketing")
+	const consent = `{` + ann + `,"purpose":"marketing","status":"given","method":"Ann Example"`
+	if r := server.Expect(400, officer, "POST /v1/consents", consent+`,"time":"2999-01-01T00:00:00Z"}`); !strings.Contains(r.Text, "in the future") {
+		t.Errorf("an event that cannot be recorded gives %s", r.Text)
+	}
+	request := "POST /v1/requests/" + server.Expect(200, officer, "POST /v1/requests", `{`+ann+`,"kind":"objection"}`).JSON["request"].(string)
+	for i, probe := range [][2]string{
+		{"POST /v1/consents", consent + `}`},
+		{"POST /v1/requests", `{` + ann + `,"kind":"access","note":"Ann Example"}`},
+		{request + "/verify", `{"note":"Ann Example"}`},
+		{request + "/complete", `{"note":"Ann Example"}`},
+		{"POST /v1/holds", `{` + ann + `,"reason":"Ann Example"}`},
+		{"POST /v1/erasures", `{"people":[{` + ann + `}],"reason":"Ann Example","dry_run":true}`},
+		{"POST /v1/erasures", `{"people":[{` + ann + `}],"reason":"Ann Example"}`},
+	} {
+		server.Expect(400, officer, probe[0], probe[1])
+		if log := server.Expect(200, officer, "POST /v1/audit/person", `{`+ann+`}`).Text; strings.Count(log, `"refused"`) != i+1 {
+			t.Errorf("after %s Ann's log is %s", probe[0], log)
+		}
+		if told := server.Expect(200, officer, "POST /v1/exports", `{`+ann+`,"right":"access"}`).Text; strings.Contains(told, `"hold"`) {
+			t.Errorf("Ann is told of legal work: %s", told)
+		}
+		server.Expect(200, bound, probe[0], probe[1])
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"crypto/hmac"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -43,6 +44,38 @@ func WithActor(ctx context.Context, actor string) context.Context {
 func (tx *Tx) Actor() string {
 	actor, _ := tx.ctx.Value(actorKey{}).(string)
 	return actor
+}
+
+type unseeingKey struct{}
+
+// Unseeing says that the actor may not see all of a person's values, so no
+// answer may depend on whether a text of theirs holds one.
+func Unseeing(ctx context.Context) context.Context {
+	return context.WithValue(ctx, unseeingKey{}, true)
+}
+
+// ActorSees reports whether the context is not Unseeing.
+func (tx *Tx) ActorSees() bool { return tx.ctx.Value(unseeingKey{}) == nil }
+
+// Refusal is an error that belongs in the audit log, and that rolls back the
+// transaction which could have put it there.
+type Refusal struct {
+	Err    error
+	Why    string
+	People []int64
+}
+
+func (r *Refusal) Error() string { return r.Err.Error() }
+func (r *Refusal) Unwrap() error { return r.Err }
+
+// Logged returns err. If that is a Refusal, it first logs it as one of e.
+func (s *Store) Logged(ctx context.Context, e Event, err error) error {
+	r, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		return err
+	}
+	e.Refused, e.People = r.Why, r.People
+	return errors.Join(r.Err, s.Audit(context.WithoutCancel(ctx), e))
 }
 
 // EventsAfter returns up to limit entries of the audit log that follow one. It
