@@ -62,7 +62,10 @@ func (a *Access) check(ctx context.Context, s *store.Store, action string) error
 	case a.View == Legal && (len(a.LegalKeys) == 0 || strings.TrimSpace(a.Reason) == ""):
 		refusal.Refused, err = "no legal key or reason", fault.Usage("the legal view needs its private key (--legal-key FILE) and a stated reason (--reason TEXT)")
 	default:
-		return CheckReason(a.Reason, nil)
+		if err = CheckReason(a.Reason, nil); err == nil {
+			return nil
+		}
+		refusal.Purpose, refusal.Refused = a.Purpose, "the reason names a person, or is not one short line"
 	}
 	return errors.Join(err, s.Audit(ctx, refusal))
 }

@@ -60,6 +60,10 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 	if err != nil {
 		return nil, err
 	}
+	reason, naming := words(a.Reason), slices.Clone(namingTypes)
+	for _, area := range s.Config.Areas {
+		naming = append(naming, s.Config.IDTypes(area.Name)...)
+	}
 	for _, h := range p.holdings {
 		for i := range h.Values {
 			v := &h.Values[i]
@@ -69,6 +73,10 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 			}
 			// A token may be in several datasets, or have been removed and given again.
 			status, text := p.see(h, v)
+			// Only what is disclosed is compared, so a refusal tells nothing that the answer would not.
+			if a.Reason != "" && status == Present && a.View != Development && (v.ValueType == h.Space.IDType || slices.Contains(naming, v.ValueType)) && mentions(reason, text) {
+				return nil, s.Logged(ctx, store.Event{Action: action, View: a.View, Purpose: a.Purpose}, personalReason(h.Number))
+			}
 			if slices.Index(statuses, status) < slices.Index(statuses, best.Status) {
 				continue
 			}

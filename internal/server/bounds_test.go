@@ -48,3 +48,19 @@ func TestATextConfirmsNoGuessUnseenOrUnlogged(t *testing.T) {
 		server.Expect(200, bound, probe[0], probe[1])
 	}
 }
+
+func TestARevealsReasonNamesNobodyWhomItDiscloses(t *testing.T) {
+	s := everything(t, "")
+	server, officer, name := s.Serve(), s.Key("dpo", "officer"), s.Row("bookings", "n", "1")["name"]
+	reveal := func(status int, purpose, reason string) {
+		t.Helper()
+		server.Expect(status, officer, "POST /v1/reveal", `{"tokens":["`+name+`"],"purpose":"`+purpose+`","reason":"`+reason+`"}`)
+	}
+	reveal(400, "service", "asked by ann@example.org")
+	reveal(400, "service", "a call from Ann Example")
+	if log := s.Run("audit", "list"); strings.Count(log, "the reason names a person") != 2 || strings.Contains(strings.ToLower(log), "example") {
+		t.Errorf("the log is %s", log)
+	}
+	reveal(200, "service", "case 7")
+	reveal(200, "marketing", "Ann Example") // the value is denied, so the answer must not depend on it
+}
