@@ -47,6 +47,9 @@ func (k *checker) api() {
 	k.url(&api.OIDC.Issuer, "issuer as https://HOST/PATH")
 	for _, g := range api.OIDC.Groups {
 		k.oneOf(k.line(g), "role", g.Role, []string{"admin", "officer", "analyst", "service", "intake"})
+		if g.Role == "admin" && len(g.Areas)+len(g.Views)+len(g.Purposes) > 0 {
+			k.add(k.line(g), "an admin can make any key, so the group %s takes no bounds; use the role officer", g.Name)
+		}
 		for _, area := range g.Areas {
 			k.oneOf(k.line(&g.Areas), "area", area, names(k.c.Areas))
 		}

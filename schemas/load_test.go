@@ -173,6 +173,15 @@ func TestAMistakeGetsItsLineAndFix(t *testing.T) {
 	}
 }
 
+func TestAnAdminGroupTakesNoBounds(t *testing.T) {
+	for rights, refused := range map[string]bool{"admin": false, "officer, areas: [customer]": false, "admin, areas: [customer]": true, "admin, views: [standard]": true, "admin, purposes: [p]": true} {
+		_, err := parseText(minimal + "purposes: {p: {basis: contract}}\napi: {oidc: {issuer: 'https://id.example.org', audience: a, groups: {g: {role: " + rights + "}}}}")
+		if (err != nil) != refused || refused && !strings.Contains(err.Error(), "f:4: an admin can make any key") {
+			t.Errorf("%s gives %v", rights, err)
+		}
+	}
+}
+
 func TestOneRunShowsEveryMistake(t *testing.T) {
 	_, err := parseText(minimal + "lak: x\nflush: {rows: 0}\n")
 	if want := "f:3: unknown key \"lak\"; did you mean \"lake\"?\nf:4: rows: write a whole number of 1 or more"; fmt.Sprint(err) != want {
