@@ -93,10 +93,12 @@ func Disclosures(ctx context.Context, s *store.Store, numbers []int64) (all []Di
 			return
 		}
 		by := "staff"
-		switch kind, name, _ := strings.Cut(e.Actor, ":"); kind {
-		case "service":
+		switch kind, name, _ := strings.Cut(e.Actor, ":"); {
+		case e.Actor == linkActor:
+			by = "someone with the link"
+		case kind == "service":
 			by = name
-		case "person":
+		case kind == "person":
 			by = "you"
 		}
 		all = append(all, Disclosure{e.Time, by, e.Action, e.Purpose, e.Refused != ""})

@@ -22,6 +22,9 @@ type ticket struct {
 	Expires  int64
 }
 
+// linkActor is whoever opens a download: the person, or the officer who made it.
+const linkActor = "person:download"
+
 // ErrGone means that a download has expired, or its person was erased.
 var ErrGone = fault.Refuse("the download has expired or no longer exists; ask for a new one")
 
@@ -63,5 +66,5 @@ func Download(ctx context.Context, s *store.Store, secret string, now time.Time)
 	if err != nil {
 		return nil, err
 	}
-	return Gather(store.WithActor(ctx, "person:download"), s, Request{Name: name, Right: t.Right, Ref: t.Ref})
+	return Gather(store.WithActor(ctx, linkActor), s, Request{Name: name, Right: t.Right, Ref: t.Ref})
 }

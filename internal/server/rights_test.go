@@ -59,6 +59,9 @@ func TestARequestFromReceiptToDownloadAndErasure(t *testing.T) {
 	if r := server.Expect(200, "", "GET "+link, ""); !strings.HasPrefix(r.Text, "PK") || r.Header.Get("Cache-Control") != "no-store" {
 		t.Errorf("the download has the headers %v", r.Header)
 	}
+	if seen := server.Expect(200, officer, "POST /v1/exports", `{`+ann+`,"right":"access"}`).Text; !strings.Contains(seen, `"by":"someone with the link"`) || strings.Contains(seen, `"by":"you"`) {
+		t.Errorf("Ann is told %s", seen)
+	}
 	server.Expect(410, "", "GET "+link[:len(link)-2], "")
 	if _, err := portability.Download(t.Context(), server.Store, strings.TrimPrefix(link, "/v1/downloads/"), time.Now().Add(25*time.Hour)); !errors.Is(err, portability.ErrGone) {
 		t.Errorf("a day later the download gives %v", err)
