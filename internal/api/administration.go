@@ -102,7 +102,7 @@ func (a *API) events(ctx context.Context, c *Caller, p Paging, wanted func(store
 		for seq, seen := int64(after), 0; ; {
 			events := tx.EventsAfter(seq, max(p.Limit, 200))
 			for _, e := range events {
-				if seq, seen = e.Seq, seen+1; wanted(e) && (e.Purpose == "" || c.HasPurpose(e.Purpose)) {
+				if seq, seen = e.Seq, seen+1; wanted(e) && c.SeesEvent(e) {
 					page.Items = append(page.Items, e)
 				}
 				if len(page.Items) == p.Limit || seen == most {

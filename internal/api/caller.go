@@ -296,3 +296,6 @@ func (c *Caller) SeesAll() error {
 	}
 	return nil
 }
+
+// SeesEvent reports whether an entry of the audit log is within the caller's purposes.
+func (c *Caller) SeesEvent(e store.Event) bool { return e.Purpose == "" || c.HasPurpose(e.Purpose) }

@@ -109,6 +109,21 @@ func TestAReasonConfirmsNoGuessUnseenOrUnlogged(t *testing.T) {
 	w.wantStatus(1, "removed")
 }
 
+func TestListsStayWithinPurposesAndAreas(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, "")
+	officer, bound := w.staff("olga", "officer"), w.staff("mark", "officer", "--purpose", "marketing")
+	ada := officer.find("C00001")
+	officer.post("/people/"+ada+"/reveal", "purpose", "service", "reason", "case 7711").is(200)
+	for _, path := range []string{"/people/" + ada, "/audit", "/audit?person=" + ada} {
+		officer.get(path).is(200, "case 7711")
+		bound.get(path).is(200).lacks("case 7711")
+	}
+	w.Run("erase", "customer_id=C00002", "--reason", "DSR-1042", "--yes")
+	officer.get("/erasures").is(200, "DSR-1042")
+	w.staff("hanna", "officer", "--area", "hr").get("/erasures").is(200).lacks("DSR-1042", "Nothing has been removed")
+}
+
 func TestSessionsSpanServersAndEndWithTheirKey(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")

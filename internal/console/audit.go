@@ -21,18 +21,18 @@ func init() {
 	}})
 }
 
-// events returns the wanted entries before one, newest first. It looks at a
-// bounded part of the log, so it may return few and still have a next.
+// events returns the wanted entries before one that the caller may see, newest
+// first. It looks at a bounded part of the log, so it may return few and still have a next.
 func (v *visit) events(before int64, limit int, wanted func(store.Event) bool) (found []store.Event, next int64, err error) {
 	const most, step = 50_000, 500
 	err = v.Store.Read(v.ctx, func(tx *store.Tx) error {
 		for range most / step {
 			some := tx.EventsBefore(before, step)
 			for _, e := range some {
-				if wanted(e) && len(found) == limit {
+				if shown := v.caller.SeesEvent(e) && wanted(e); shown && len(found) == limit {
 					next = before
 					return nil
-				} else if before = e.Seq; wanted(e) {
+				} else if before = e.Seq; shown {
 					found = append(found, e)
 				}
 			}

@@ -24,9 +24,11 @@ func init() {
 func showErasures(v *visit) error {
 	d := data{}
 	err := v.Store.Read(v.ctx, func(tx *store.Tx) error {
-		runs := tx.Runs()
-		slices.Reverse(runs)
-		d["Runs"], d["NextRuns"] = pageOf(v, "runs", runs)
+		if d["AllAreas"] = len(v.caller.Areas) == 0; len(v.caller.Areas) == 0 { // a run may span areas
+			runs := tx.Runs()
+			slices.Reverse(runs)
+			d["Runs"], d["NextRuns"] = pageOf(v, "runs", runs)
+		}
 		d["Orders"], d["Next"] = pageOf(v, "page", v.orders(tx, func(o *order) bool { return o.Kind == erasure && o.State != draft }))
 		return nil
 	})
