@@ -109,6 +109,9 @@ func (a *API) removal() {
 		})
 	JSON(a, Route{Pattern: "POST /v1/readmissions", Summary: "Accept new records of an erased person", Roles: officers},
 		func(ctx context.Context, c *Caller, in *readmitRequest) (out count, err error) {
+			if len(c.Areas) > 0 { // an erasure may have spanned areas, and a tombstone does not tell its own
+				return out, ErrArea
+			}
 			name, err := a.Name(ctx, c, in.Person)
 			if in.Since.IsZero() {
 				in.Since = time.Now().Truncate(time.Second)

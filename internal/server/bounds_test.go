@@ -3,6 +3,8 @@ package server_test
 import (
 	"strings"
 	"testing"
+
+	"github.com/tokenlake/tokenlake/internal/site"
 )
 
 func TestNoRouteLeadsPastAKeysBounds(t *testing.T) {
@@ -63,4 +65,16 @@ func TestARevealsReasonNamesNobodyWhomItDiscloses(t *testing.T) {
 	}
 	reveal(200, "service", "case 7")
 	reveal(200, "marketing", "Ann Example") // the value is denied, so the answer must not depend on it
+}
+
+func TestAKeyOfOneAreaLiftsNoBlockInAnother(t *testing.T) {
+	s := site.New(t, `areas: {customer: {}, hr: {}}
+datasets:
+  shop: {subjects: {buyer: {field: email, id_type: email}}, fields: {n: int, email: string}}
+  staff: {subjects: {employee: {field: email, id_type: email, area: hr}}, fields: {email: string}}`)
+	s.Run("erase", "email=ann@example.org", "--all-areas", "--yes")
+	s.Serve().Expect(403, s.Key("hr", "officer", "--area", "hr"), "POST /v1/readmissions", `{`+ann+`,"since":"2020-01-01T00:00:00Z"}`)
+	if s.Ingest("shop", `{"n":1,"email":"ann@example.org"}`); s.Row("shop", "n", "1")["email"] != "removed" {
+		t.Error("the customer is readmitted")
+	}
 }
