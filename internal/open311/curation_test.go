@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -123,6 +124,20 @@ func TestAnOverwrittenAttributeIsInNoFile(t *testing.T) {
 		c.Fails(2, "unknown attribute", "reports", "overwrite", id, "descriptions=", "--yes")
 		c.Run("verify")
 	})
+}
+
+func TestValuesFoundInABlankedTextStayUntilTheReporterIsErased(t *testing.T) {
+	c := newCity(t, "")
+	id := c.report("service_code", "ice", "account_id", "quin-77", "description", "Ask vex@example.org")
+	c.Run("flush")
+	found := regexp.MustCompile(`[a-z0-9]{26}`).FindString(c.Row("ice", "_request_id", id)["description"])
+	c.Run("reports", "overwrite", id, "description=", "--yes")
+	if c.inNoFile(found); c.JSON("reveal", found)["status"] != "present" {
+		t.Error("the value is gone, though the docs say that it stays")
+	}
+	if c.Run("erase", "account=quin-77", "--area", "skaters", "--yes"); c.JSON("reveal", found)["status"] != "removed" {
+		t.Error("the value outlives its reporter")
+	}
 }
 
 func TestAnOverwriteReachesClickHouse(t *testing.T) {

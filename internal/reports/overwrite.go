@@ -20,7 +20,7 @@ import (
 
 // Overwrite gives attributes of a report new values, or none, also where a
 // replacement copied them. When it returns nil, the old ones are gone from the
-// store, the lake and ClickHouse.
+// store, the lake and ClickHouse. Values detected in a redacted text stay the reporter's.
 func Overwrite(ctx context.Context, s *store.Store, id string, given Answers) (Report, error) {
 	out, err := change(ctx, s, id, func(tx *store.Tx, v *Service, r *store.Report) (string, error) {
 		answers, err := v.overwriting(given)
