@@ -168,6 +168,9 @@ func (a *API) problem(ctx context.Context, r Route, err error) error {
 	}
 	status, text := Status(err)
 	if status == http.StatusForbidden {
+		if c, _ := ctx.Value(callerKey{}).(*Caller); c != nil && !a.LogsRefusal(c) {
+			return huma.NewError(status, text)
+		}
 		err = a.Store.Audit(ctx, store.Event{Action: r.Pattern, Refused: text})
 	}
 	if err != nil && (status == http.StatusForbidden || status >= 500) && ctx.Err() == nil {
@@ -176,9 +179,15 @@ func (a *API) problem(ctx context.Context, r Route, err error) error {
 	return huma.NewError(status, text)
 }
 
-// LogStranger logs the refusal of someone unknown, at a rate that cannot fill the store.
+// LogsRefusal reports whether to log a refusal of a caller, who may be nil. Anyone
+// can be a stranger or have a browser key, so theirs come at a rate that cannot fill the store.
+func (a *API) LogsRefusal(c *Caller) bool {
+	return c != nil && !c.InBrowser() || a.Allow("logging strangers", 1, 100)
+}
+
+// LogStranger logs the refusal of someone unknown.
 func (a *API) LogStranger(ctx context.Context, action, why string) {
-	if a.Allow("logging strangers", 1, 100) {
+	if a.LogsRefusal(nil) {
 		_ = a.problem(ctx, Route{Pattern: action}, Forbidden(why)) // the caller gets another error
 	}
 }

@@ -178,23 +178,21 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 	}
 	acting, allowance := store.WithActor(ctx.Context(), "anonymous"), "address:"+Host(ctx.RemoteAddr())
 	if caller != nil {
-		acting, allowance = caller.Acting(ctx.Context()), caller.Actor
+		acting, allowance = context.WithValue(caller.Acting(ctx.Context()), callerKey{}, caller), caller.Actor
 	}
 	perSecond := a.Store.Config.API.Rate
 	switch {
 	case !a.Allow(allowance, float64(perSecond), 2*perSecond):
 		refuse(huma.Error429TooManyRequests("too many requests; the limit is api.rate a second"))
 	case caller == nil && !r.Public:
-		if a.Allow("logging strangers", 1, 100) { // or anyone could fill the store
-			_ = a.problem(acting, r, Forbidden("no valid credential"))
-		}
+		a.LogStranger(acting, r.Pattern, "no valid credential")
 		refuse(huma.Error401Unauthorized("send a valid API key or OIDC token as Authorization: Bearer …"))
 	case caller != nil && !caller.Is(r.Roles...):
 		refuse(a.problem(acting, r, Forbidden("the caller's role may not do this")))
 	case caller != nil && caller.InBrowser() && r.Pattern != SendRecords:
 		refuse(a.problem(acting, r, Forbidden("a browser key can only submit")))
 	default:
-		next(huma.WithContext(ctx, context.WithValue(acting, callerKey{}, caller)))
+		next(huma.WithContext(ctx, acting))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"strings"
 	"time"
 
@@ -84,6 +85,9 @@ func (a *API) disclosure() {
 			Secret string `path:"secret"`
 		}) (*zipFile, error) {
 			e, err := portability.Download(ctx, a.Store, in.Secret, time.Now())
+			if errors.Is(err, portability.ErrGone) {
+				a.LogStranger(ctx, "download", "the link has expired, or is none")
+			}
 			if err != nil {
 				return nil, err
 			}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -155,12 +156,19 @@ func (a *API) erase(ctx context.Context, c *Caller, in *erasureRequest) (*remova
 	return result, err
 }
 
+// HasHold reports whether the caller may release a hold. One of another area is logged as refused.
+func (a *API) HasHold(ctx context.Context, c *Caller, id string) (bool, error) {
+	var holds []store.Hold
+	err := a.Store.Read(ctx, func(tx *store.Tx) error { holds = tx.Holds(); return nil })
+	i := slices.IndexFunc(holds, func(h store.Hold) bool { return h.ID == id })
+	if err == nil && i >= 0 && !c.HasArea(holds[i].Area) {
+		return false, a.Store.Audit(ctx, store.Event{Action: "hold release", Ref: id, Refused: string(ErrArea)})
+	}
+	return err == nil && i >= 0, err
+}
+
 func (a *API) holds() {
 	s := a.Store
-	visible := func(ctx context.Context, c *Caller) (holds []store.Hold, err error) {
-		err = s.Read(ctx, func(tx *store.Tx) error { holds = tx.Holds(); return nil })
-		return slices.DeleteFunc(holds, func(h store.Hold) bool { return !c.HasArea(h.Area) }), err
-	}
 	JSON(a, Route{Pattern: "POST /v1/holds", Summary: "Put a person under a legal hold", Roles: officers},
 		func(ctx context.Context, c *Caller, in *holdRequest) (out holdResponse, err error) {
 			name, err := a.Name(ctx, c, in.Person)
@@ -171,16 +179,15 @@ func (a *API) holds() {
 		})
 	Register(a, Route{Pattern: "GET /v1/holds", Summary: "List the holds", Roles: officers},
 		func(ctx context.Context, c *Caller, in *Paging) (*Body[Page[store.Hold]], error) {
-			holds, err := visible(ctx, c)
+			var holds []store.Hold
+			err := s.Read(ctx, func(tx *store.Tx) error { holds = tx.Holds(); return nil })
+			holds = slices.DeleteFunc(holds, func(h store.Hold) bool { return !c.HasArea(h.Area) })
 			return Reply(PageOf(holds, *in, func(h store.Hold) string { return h.ID }), err)
 		})
 	Register(a, Route{Pattern: "DELETE /v1/holds/{id}", Summary: "Release a hold, and destroy what only it has kept", Roles: officers},
 		func(ctx context.Context, c *Caller, in *ByID) (*Body[*removal.Result], error) {
-			holds, err := visible(ctx, c)
-			if err != nil {
-				return nil, err
-			} else if !slices.ContainsFunc(holds, func(h store.Hold) bool { return h.ID == in.ID }) {
-				return nil, huma.Error404NotFound("no hold has this id")
+			if found, err := a.HasHold(ctx, c, in.ID); !found {
+				return nil, cmp.Or[error](err, huma.Error404NotFound("no hold has this id"))
 			}
 			return Reply(removal.ReleaseHold(ctx, s, in.ID))
 		})

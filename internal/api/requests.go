@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -30,11 +31,12 @@ type completed struct {
 	Download *Download `json:"download,omitempty" doc:"For access and portability, unless there is no data."`
 }
 
-// Request returns a request that the caller may see.
+// Request returns a request that the caller may see. One of another area
+// answers as missing, and is logged as refused.
 func (a *API) Request(ctx context.Context, c *Caller, id string) (*requests.Request, error) {
 	r, err := requests.Get(ctx, a.Store, id)
 	if err == nil && !c.HasArea(r.Area) {
-		return nil, requests.ErrNone
+		return nil, cmp.Or(a.Store.Audit(ctx, store.Event{Action: "request", Ref: id, Refused: string(ErrArea)}), requests.ErrNone)
 	}
 	return r, err
 }

@@ -6,6 +6,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"errors"
@@ -91,6 +92,7 @@ type visit struct {
 	section  section
 	session  *session    // nil if nobody is signed in
 	caller   *api.Caller // nil unless staff is signed in
+	pageless *api.Caller // known, but of a role that cannot sign in
 	concerns []int64     // the identities that a refusal is logged about
 
 	status  int
@@ -232,7 +234,7 @@ func (v *visit) fail(err error) {
 }
 
 func (v *visit) logRefusal(why string) error {
-	if v.caller == nil && !v.Allow("logging strangers", 1, 100) { // or anyone could fill the store
+	if !v.LogsRefusal(cmp.Or(v.caller, v.pageless)) {
 		return nil
 	}
 	return v.Store.Audit(v.ctx, store.Event{Action: v.r.Pattern, Refused: why, People: v.concerns})

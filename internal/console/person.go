@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"math"
@@ -254,14 +255,8 @@ func addHold(v *visit) error {
 
 func releaseHold(v *visit) error {
 	id := v.r.PathValue("id")
-	err := v.Store.Read(v.ctx, func(tx *store.Tx) error {
-		if !slices.ContainsFunc(tx.Holds(), func(h store.Hold) bool { return h.ID == id && v.caller.HasArea(h.Area) }) {
-			return notFound("hold")
-		}
-		return nil
-	})
-	if err != nil {
-		return err
+	if found, err := v.HasHold(v.ctx, v.caller, id); !found {
+		return cmp.Or(err, notFound("hold"))
 	} else if v.field("confirm") == "" {
 		return fault.Usage("tick the box to confirm the release")
 	}

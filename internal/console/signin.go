@@ -41,7 +41,7 @@ func (v *visit) turnAway(why, advice string) error {
 
 func (v *visit) beginAs(c *api.Caller) error {
 	if !c.Is(readers...) {
-		v.ctx = store.WithActor(v.ctx, c.Actor)
+		v.ctx, v.pageless = c.Acting(v.ctx), c
 		return v.turnAway("the caller's role has no pages", "the console is for administrators, officers and analysts; ask an administrator for one of those roles")
 	} else if c.Key != nil {
 		return v.begin(session{Key: c.Key.Name, Revision: c.Key.Revision}, c.Actor)

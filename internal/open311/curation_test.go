@@ -30,7 +30,9 @@ func TestAClosedReportIsForItsSenderAndAdminsAlone(t *testing.T) {
 	onBothStores(t, func(t *testing.T, c *city) {
 		admin, id := c.Key("root", "admin"), c.report()
 		others := []string{"", c.Key("other", "intake"), c.Key("crm", "service"), c.Key("dpo", "officer"), c.Key("page", "intake", "--origin", "https://example.org", "--dataset", "algae")}
-		c.Expect(400, c.app, "POST /v1/reports/"+id+"/close", "")
+		if c.Expect(403, c.app, "POST /v1/reports/"+id+"/close", ""); !strings.Contains(c.Run("audit", "list"), "only an admin") {
+			t.Error("the refusal is not logged")
+		}
 		c.Expect(200, admin, "POST /v1/reports/"+id+"/close", `{"note":"Looks like pollen"}`)
 		for _, key := range others {
 			if c.seenOn(key, id) > 0 || strings.Contains(c.get(key, "requests.json?status=closed"), id) {

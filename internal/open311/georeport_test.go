@@ -239,6 +239,24 @@ func TestABrowserKeyReachesNobodyOfAnotherDataset(t *testing.T) {
 	}
 }
 
+func TestStrangersCrowdNoKnownCallerOutOfTheLog(t *testing.T) {
+	c := newCity(t, "api: {rate: 100000}\n")
+	bound, page := c.Key("bound", "intake", "--dataset", "ice"), c.Key("page", "intake", "--origin", "https://example.org", "--dataset", "ice")
+	for range 150 {
+		c.Expect(403, page, "GET /v1/reports", "")
+		c.post("json", form(""))
+	}
+	for range 5 {
+		c.post("json", form(bound))
+		signIn, err := http.PostForm(c.URL+"/signin", url.Values{"key": {bound}})
+		must(t, err)
+		must(t, signIn.Body.Close())
+	}
+	if log := c.Run("audit", "list"); strings.Count(log, "key:bound") != 10 || strings.Count(log, "key:page") == 150 {
+		t.Errorf("the log has %d refusals of a server key, and %d of a browser key", strings.Count(log, "key:bound"), strings.Count(log, "key:page"))
+	}
+}
+
 func TestGeoJSONPagesThroughABox(t *testing.T) {
 	onBothStores(t, func(t *testing.T, c *city) {
 		var records []string

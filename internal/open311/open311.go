@@ -5,7 +5,6 @@ package open311
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"net/http"
 	"path"
@@ -88,12 +87,13 @@ func (e *endpoint) handle(pattern string, serve func(http.ResponseWriter, *call)
 			err = serve(w, c)
 		}
 		if err != nil {
-			e.fail(c.Context(), w, pattern, strings.TrimPrefix(c.format, "geo"), err)
+			e.fail(c, w, pattern, err)
 		}
 	})
 }
 
-func (e *endpoint) fail(ctx context.Context, w http.ResponseWriter, pattern, format string, err error) {
+func (e *endpoint) fail(c *call, w http.ResponseWriter, pattern string, err error) {
+	ctx, format := c.Context(), strings.TrimPrefix(c.format, "geo")
 	status, text := api.Status(err)
 	if with, ok := errors.AsType[huma.HeadersError](err); ok {
 		w.Header().Set("Retry-After", with.GetHeaders().Get("Retry-After"))
@@ -101,7 +101,7 @@ func (e *endpoint) fail(ctx context.Context, w http.ResponseWriter, pattern, for
 	switch {
 	case reports.IsNotFound(err):
 		status = http.StatusNotFound
-	case status == http.StatusForbidden && e.Allow("logging strangers", 1, 100): // or anyone could fill the store
+	case status == http.StatusForbidden && e.LogsRefusal(c.caller):
 		if err := e.Store.Audit(ctx, store.Event{Action: pattern, Refused: text}); err != nil && ctx.Err() == nil {
 			e.Store.Log.Error("could not log a refusal", "route", pattern, "error", err)
 		}

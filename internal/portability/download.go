@@ -32,9 +32,13 @@ var ErrGone = fault.Refuse("the download has expired or no longer exists; ask fo
 func Offer(ctx context.Context, s *store.Store, r Request) (secret string, expires time.Time, err error) {
 	expires = s.Config.API.DownloadFor.After(time.Now().UTC().Truncate(time.Second))
 	err = s.Write(ctx, func(tx *store.Tx) error {
-		p, err := mapping.NewDirectory(tx).FindOne(r.Name)
-		if err != nil {
+		d := mapping.NewDirectory(tx)
+		if _, err := d.Resolve(r.Name); err != nil {
 			return err
+		}
+		p, err := d.FindOne(r.Name)
+		if err != nil {
+			return &store.Refusal{Err: err, Why: "several people share the identifier"}
 		} else if len(p.Numbers()) == 0 {
 			return ErrUnknown
 		}
@@ -43,7 +47,7 @@ func Offer(ctx context.Context, s *store.Store, r Request) (secret string, expir
 		secret = base64.RawURLEncoding.EncodeToString(s.Keys.Sealer("download").Seal(plain, 0))
 		return err
 	})
-	return secret, expires, err
+	return secret, expires, s.Logged(ctx, store.Event{Action: "offer " + string(r.Right), Ref: r.Ref}, err)
 }
 
 // Download gathers the export that a secret stands for, as it is now.

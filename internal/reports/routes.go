@@ -187,7 +187,7 @@ func mountCuration(a *api.API) {
 				case c.Is():
 					r, err = SetStatus(ctx, s, in.ID, action, body.Note)
 				default:
-					err = fault.Usage("only an admin can do this without an authorization code")
+					err = api.Forbidden("only an admin can do this without an authorization code")
 				}
 				return reply(newStatus{r.ID, r.Status}, err)
 			})

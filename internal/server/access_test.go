@@ -63,7 +63,7 @@ func TestEveryRouteAdmitsItsRolesAndNoOthers(t *testing.T) {
 				case slices.Contains(allowed, "own"): // it has credentials of its own, and none of these is one
 					ok = r.Status >= 400 && r.Status < 500
 				case slices.Contains(allowed, who) || slices.Contains(allowed, "anyone"):
-					ok = r.Status != 401 && r.Status != 403 && r.Status < 500
+					ok = r.Status != 401 && (r.Status != 403 || strings.Contains(r.Text, "without an authorization code")) && r.Status < 500
 				case strings.HasSuffix(who, "key"):
 					ok = r.Status == 401
 				default:

@@ -78,3 +78,26 @@ datasets:
 		t.Error("the customer is readmitted")
 	}
 }
+
+func TestRefusalsThatAreNo403AreLogged(t *testing.T) {
+	s := everything(t, "")
+	s.Ingest("bookings", `{"n":3,"id":"44","email":"family@example.org"}`, `{"n":4,"id":"45","email":"family@example.org"}`)
+	server, officer, hr := s.Serve(), s.Key("dpo", "officer"), s.Key("hr", "officer", "--area", "hr")
+	request := server.Expect(200, officer, "POST /v1/requests", `{`+ann+`,"kind":"access"}`).JSON["request"].(string)
+	hold := server.Expect(200, officer, "POST /v1/holds", `{`+ann+`,"reason":"case 7"}`).JSON["hold"].(string)
+	for _, r := range []struct {
+		status           int
+		key, route, body string
+	}{
+		{404, hr, "GET /v1/requests/" + request, ""},
+		{404, hr, "DELETE /v1/holds/" + hold, ""},
+		{409, officer, "POST /v1/downloads", `{"id_type":"email","id":"family@example.org","right":"access"}`},
+		{410, "", "GET /v1/downloads/guess", ""},
+	} {
+		before := len(s.List("audit", "list"))
+		server.Expect(r.status, r.key, r.route, r.body)
+		if log := s.List("audit", "list"); len(log) != before+1 || log[before]["refused"] == nil {
+			t.Errorf("%s logs %v", r.route, log[before:])
+		}
+	}
+}
