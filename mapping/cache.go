@@ -131,6 +131,9 @@ type cache struct {
 	slots []slot // a power of two of them, at most half in use
 	used  int
 	hits  int // identifiers of the last batch that it had already
+
+	shelf shelf     // nil until people return whom it had no room for
+	spare []*cached // evicted, for the next batch to use again
 }
 
 type slot struct {
@@ -168,7 +171,8 @@ func (c *cache) findAll(chunks []*rows.Chunk) (owners [][]*cached, named []*cach
 			c.prefetch(hashes[i], ref)
 			s := c.probe(hash, chunk, ref)
 			if s.entry == nil {
-				e := &cached{space: chunk.Refs[ref].Space, isLink: chunk.Refs[ref].Parent >= 0, day: noDay}
+				e := c.blank()
+				e.space, e.isLink, e.day = chunk.Refs[ref].Space, chunk.Refs[ref].Parent >= 0, noDay
 				e.id, e.tokens.list, e.tags.list = append(e.idRoom[:0], chunk.Key(ref)...), e.tokenRoom[:0], e.tagRoom[:0]
 				e.batch.Store(c.batch)
 				*s, named, c.used = slot{hash, e}, append(named, e), c.used+1
@@ -178,7 +182,20 @@ func (c *cache) findAll(chunks []*rows.Chunk) (owners [][]*cached, named []*cach
 			}
 		}
 	}
+	clear(c.spare)
+	c.spare = c.spare[:0]
 	return owners, named
+}
+
+func (c *cache) blank() *cached {
+	last := len(c.spare) - 1
+	if last < 0 {
+		return new(cached)
+	}
+	prefetch.Lines(c.spare[max(0, last-ahead)], int(unsafe.Sizeof(cached{}))/64)
+	e := c.spare[last]
+	*e, c.spare[last], c.spare = cached{}, nil, c.spare[:last]
+	return e
 }
 
 func (c *cache) prefetch(hashes []uint64, i int) {
@@ -220,6 +237,9 @@ func (c *cache) rebuild(size int, keep func(slot) bool) {
 // forget drops the entries of these identifiers, and reports whether this
 // batch named any of them.
 func (c *cache) forget(blinds map[keys.Blind]bool) (named bool) {
+	for blind := range blinds {
+		c.shelf.forget(blind)
+	}
 	if len(blinds) > 0 {
 		c.rebuild(len(c.slots), func(s slot) bool {
 			e := s.entry
@@ -230,10 +250,32 @@ func (c *cache) forget(blinds map[keys.Blind]bool) (named bool) {
 	return named
 }
 
+// fit makes room after a batch that named this many identifiers and read so
+// many from the store, and returns the entries' new size.
+func (c *cache) fit(size, budget, named, read int) int {
+	if c.shelf == nil && size > budget && read > named/10 {
+		c.shelf = newShelf(budget - budget/besideShelf)
+		return c.shrink(0, 0) // scattered survivors would keep the memory of all
+	}
+	keep := budget * 3 / 4
+	if c.shelf != nil {
+		budget, keep = budget/besideShelf, keep/besideShelf
+	} else if c.batch > 1 && c.hits+read < named/50 { // people do not return, and the collector would scan them all for nothing
+		keep /= 8
+	}
+	if size <= budget {
+		return size
+	}
+	return c.shrink(keep, named)
+}
+
+// besideShelf is the fraction of the budget that entries keep once there is a shelf.
+const besideShelf = 16
+
 // shrink brings the cache within about a budget of bytes, keeping what the last
 // batch named before the rest. It draws lots by hash: keeping the first slots
-// would crowd them.
-func (c *cache) shrink(budget int) (size int) {
+// would crowd them. Up to spare of the others are kept for use again.
+func (c *cache) shrink(budget, spare int) (size int) {
 	var recent, older float64
 	for i, s := range c.slots {
 		if prefetch.Lines(c.slots[min(i+2*ahead, len(c.slots)-1)].entry, hotLines+1); s.entry == nil {
@@ -251,6 +293,9 @@ func (c *cache) shrink(budget int) (size int) {
 			share = float64(budget) / recent
 		}
 		if lot >= share || size+s.entry.size() > budget+budget/4 {
+			if c.shelf.keep(s.entry); len(c.spare) < spare {
+				c.spare = append(c.spare, s.entry)
+			}
 			return false
 		}
 		size += s.entry.size()

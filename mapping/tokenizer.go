@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"hash/maphash"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -24,7 +23,7 @@ import (
 var ErrStale = errors.New("a person in the batch was removed meanwhile")
 
 // Tokenizer tokenizes the batches of one dataset, one at a time: Tokenize,
-// then Save inside the commit, then Done.
+// Created before a token leaves the process, Save inside the commit, then Done.
 type Tokenizer struct {
 	store  *store.Store
 	layout *rows.Layout
@@ -38,6 +37,9 @@ type Tokenizer struct {
 	cache *cache
 	size  atomic.Int64 // of the cache; at times too high
 	named []*cached    // by the batch
+	read  atomic.Int64 // of them, the identities that came from the store
+
+	created func() error // waits for the batch's new identities
 
 	ledgerSeq int64 // the cache reflects the ledger up to here
 	ownSeq    int64 // this Tokenizer's last commit
@@ -69,8 +71,8 @@ func NewTokenizer(ctx context.Context, s *store.Store, layout *rows.Layout, budg
 	})
 }
 
-// Tokenize sets the chunks' Tokens. It commits the identities that are new, so
-// that racing workers end with the same secrets, but stores no value.
+// Tokenize sets the chunks' Tokens. It starts to commit the identities that are
+// new, so that racing workers end with the same secrets, but stores no value.
 func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 	t.cache.batch++
 	if err := t.store.Read(ctx, t.followLedger); err != nil {
@@ -86,14 +88,28 @@ func (t *Tokenizer) Tokenize(ctx context.Context, chunks []*rows.Chunk) error {
 	if err := t.weighConsents(ctx, chunks, owners); err != nil {
 		return err
 	}
-	if err := t.create(ctx); err != nil {
-		return err
+	if !t.create(ctx) {
+		return t.Created()
 	}
 	parallel.For(len(chunks), func(i int) { t.tokenize(chunks[i], owners[i]) })
+	if t.layout.Redacts || len(t.layout.Guarded) > 0 { // these go to the store by the identities' numbers
+		if err := t.Created(); err != nil {
+			return err
+		}
+	}
 	if err := t.redact(ctx, chunks, owners); err != nil {
 		return err
 	}
 	return t.guardDerived(ctx, chunks, owners)
+}
+
+// Created waits until the batch's new identities are committed. It is safe for
+// concurrent use.
+func (t *Tokenizer) Created() error {
+	if t.created == nil {
+		return nil
+	}
+	return t.created()
 }
 
 // Named returns the number of different subjects in the batch.
@@ -116,105 +132,6 @@ func (t *Tokenizer) followLedger(tx *store.Tx) error {
 		return ErrStale
 	}
 	return nil
-}
-
-// lookUp reads the identities and tombstones of identifiers new to the cache.
-func (t *Tokenizer) lookUp(ctx context.Context) error {
-	var fresh []*cached
-	for _, c := range t.named {
-		if c.identity.Space == nil {
-			fresh = append(fresh, c)
-		}
-	}
-	if len(fresh) == 0 {
-		return nil
-	}
-	t.size.Add(int64(len(fresh)) * cachedSize)
-	blinds := make([]keys.Blind, len(fresh))
-	parallel.For(len(fresh), func(i int) {
-		c := fresh[i]
-		blinds[i] = t.areas[c.space].Blind(t.spaces[c.space].IDType, c.id)
-		c.identity.Space, c.identity.Blind, c.horizon = &t.spaces[c.space], blinds[i], store.NoHorizon
-	})
-	return t.store.Read(ctx, func(tx *store.Tx) error {
-		tombstones := tx.Tombstones(blinds)
-		for _, c := range fresh {
-			if tombstone, ok := tombstones[c.identity.Blind]; ok && c.isLink {
-				c.horizon = tombstone.LinkHorizon
-			} else if ok {
-				c.horizon = tombstone.Horizon
-			}
-		}
-		t.adopt(tx, slices.DeleteFunc(fresh, func(c *cached) bool { return c.isLink }))
-		return nil
-	})
-}
-
-// adopt fills in the identities that the store has.
-func (t *Tokenizer) adopt(tx *store.Tx, entries []*cached) {
-	if tx.LastNumber() == 0 {
-		return
-	}
-	blinds, byBlind := make([]keys.Blind, len(entries)), make(map[keys.Blind]*cached, len(entries))
-	for i, c := range entries {
-		blinds[i], byBlind[c.identity.Blind], c.absentAt = c.identity.Blind, c, tx.LastNumber()
-	}
-	for _, id := range tx.Identities(blinds) {
-		c := byBlind[id.Blind]
-		id.Space = c.identity.Space
-		c.identity, c.synced = *id, -1
-	}
-}
-
-// admit clears the owners who stay removed, and notes the others' activity.
-//
-// A new id that comes with an erased identifier is taken to be the erased
-// person. An identity known from before is somebody else, who loses only that
-// one value.
-func admit(chunk *rows.Chunk, owners []*cached, today int64) {
-	for i, ref := range chunk.Refs {
-		prefetch.Lines(owners[min(i+ahead, len(owners)-1)], 2)
-		if chunk.Rows[ref.Row].Time >= owners[i].horizon {
-			continue
-		}
-		if owners[i] = nil; ref.Parent >= 0 && owners[ref.Parent] != nil && (owners[ref.Parent].identity.Number == 0 || owners[ref.Parent].identity.Vacant) {
-			owners[ref.Parent] = nil
-		}
-	}
-	for i, ref := range chunk.Refs {
-		if c := owners[i]; c != nil && ref.Parent < 0 {
-			c.mu.Lock()
-			c.day = max(c.day, min(scalar.Day(chunk.Rows[ref.Row].Time), today)) // a wrong future date must not put off retention
-			c.mu.Unlock()
-		}
-	}
-}
-
-func (t *Tokenizer) create(ctx context.Context) error {
-	var missing []*cached
-	for _, c := range t.named {
-		if c.day != noDay && c.identity.Number == 0 {
-			missing = append(missing, c)
-		}
-	}
-	if len(missing) == 0 {
-		return nil
-	}
-	return t.store.Write(ctx, func(tx *store.Tx) error {
-		if err := t.followLedger(tx); err != nil {
-			return err
-		}
-		t.adopt(tx, slices.DeleteFunc(slices.Clone(missing), func(c *cached) bool { return c.absentAt == tx.LastNumber() }))
-		var identities []*store.Identity
-		for _, c := range missing {
-			if c.identity.Number == 0 {
-				c.identity.LastActive, c.synced = c.day, tx.CommitSeq
-				identities = append(identities, &c.identity)
-			}
-		}
-		tx.Create(identities)
-		return nil
-	})
 }
 
 func (t *Tokenizer) tokenize(chunk *rows.Chunk, owners []*cached) {
@@ -363,17 +280,15 @@ func (t *Tokenizer) dropStored(tx *store.Tx) {
 // Done ends a batch. Unless it was committed the cache is emptied, since it
 // would claim values that the store lacks.
 func (t *Tokenizer) Done(committed bool) {
+	_, t.created = t.Created(), nil // a failure has ended the batch
 	for _, c := range t.named {
 		c.pack, c.links = store.Pack{}, nil
 	}
-	keep := t.budget * 3 / 4
-	if t.cache.batch > 1 && t.cache.hits < len(t.named)/50 { // people do not return, and the collector would scan them all for nothing
-		keep /= 8
-	}
-	if t.named = nil; !committed {
+	named, read := len(t.named), int(t.read.Swap(0))
+	if t.named = nil; committed {
+		t.size.Store(int64(t.cache.fit(int(t.size.Load()), t.budget, named, read)))
+	} else {
 		t.cache = newCache()
 		t.size.Store(0)
-	} else if t.size.Load() > int64(t.budget) {
-		t.size.Store(int64(t.cache.shrink(keep)))
 	}
 }

@@ -1,9 +1,11 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/lake"
@@ -22,12 +24,12 @@ func (w *worker) attempt(ctx context.Context, src source, b *lake.Batch, pieces 
 		chunks[i] = p.chunk
 		b.Rejects += len(p.chunk.Rejects)
 	}
-	// 1. New identities are committed.
+	// 1. New identities are committed, while the files are encoded.
 	if err := l.tokenizer.Tokenize(ctx, chunks); err != nil {
 		return err
 	}
 	// 2. The files are written to staging.
-	if err := stage(ctx, b, l, chunks); err != nil {
+	if err := cmp.Or(stage(ctx, b, l, chunks), l.tokenizer.Created()); err != nil {
 		return err
 	}
 	// 3. One transaction checks the positions and the erasures, and records all.
@@ -114,13 +116,22 @@ func stage(ctx context.Context, b *lake.Batch, l *lane, chunks []*rows.Chunk) er
 		groupRows = 1 << 15
 	}
 	return parallel.Each(len(files), 2*cores, func(i int) error {
-		data, err := encoder.Encode(files[i].Groups(groupRows), min(cores, 1+files[i].Rows/10000))
-		if err != nil {
+		room := fileRoom.Get().(*[]byte)
+		defer fileRoom.Put(room)
+		data, err := encoder.Encode(*room, files[i].Groups(groupRows), min(cores, 1+files[i].Rows/10000))
+		if err := cmp.Or(err, l.tokenizer.Created()); err != nil {
 			return err
 		}
-		return b.Stage(ctx, i, data)
+		if err = b.Stage(ctx, i, data); err == nil { // a failed upload may still be reading it
+			*room = data
+		} else {
+			*room = nil
+		}
+		return err
 	})
 }
+
+var fileRoom = sync.Pool{New: func() any { return new([]byte) }}
 
 // keepRejects is how sources other than a replay save their rejects.
 type keepRejects struct{}

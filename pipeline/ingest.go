@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -190,6 +191,8 @@ func (f *fileSource) lookUp(ctx context.Context, first prefix) (counts []int64, 
 	return slices.Compact(slices.Sorted(slices.Values(counts))), err
 }
 
+var recordRoom = sync.Pool{New: func() any { return new([maxPieceRows]rows.Record) }}
+
 // read marks each piece with the prefix that it ends. A last record without its
 // line end may be cut short, so the prefix before that one is kept too.
 func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
@@ -211,7 +214,8 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 		}
 		now := time.Now().UnixMicro()
 		for run := range slices.Chunk(records, f.worker.pieceRows()) {
-			p := &piece{lane: f.worker.lanes[0], origin: origin, header: r.Header(), records: make([]rows.Record, 0, len(run))}
+			room := recordRoom.Get().(*[maxPieceRows]rows.Record)
+			p := &piece{lane: f.worker.lanes[0], origin: origin, header: r.Header(), records: room[:0]}
 			var before prefix
 			for _, record := range run {
 				before = at
@@ -227,7 +231,8 @@ func (f *fileSource) read(ctx context.Context, emit func(*piece) error) error {
 				p.mark = []prefix{before, at}
 			}
 			if len(p.records)+len(p.nulls) > 0 {
-				p.release = r.Lend()
+				release := r.Lend()
+				p.release = func() { release(); recordRoom.Put(room) }
 				if err := emit(p); err != nil {
 					return err
 				}

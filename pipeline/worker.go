@@ -15,6 +15,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/lake"
 	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/parallel"
 	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/store"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -185,7 +186,7 @@ func (w *worker) decode(pieces <-chan *piece) {
 		if intakes[p.lane] == nil {
 			intakes[p.lane] = newIntake(w.store.Config, p.lane.layout)
 		}
-		if intakes[p.lane].decode(p); p.release != nil {
+		if parallel.Spare(func() { intakes[p.lane].decode(p) }); p.release != nil {
 			p.release()
 		}
 		close(p.decoded)
@@ -243,5 +244,7 @@ func (l *lane) add(p *piece, interval time.Duration) {
 	l.crowd.add(p.chunk)
 }
 
+const maxPieceRows = 1024
+
 // pieceRows bounds a piece, so that flush.rows is not overshot by much.
-func (w *worker) pieceRows() int { return min(1024, w.store.Config.Flush.Rows) }
+func (w *worker) pieceRows() int { return min(maxPieceRows, w.store.Config.Flush.Rows) }

@@ -109,14 +109,15 @@ type sink struct{ *bytes.Buffer }
 
 func (s sink) Tell() int64 { return int64(s.Len()) }
 
-// Encode returns a file. It works on up to cores columns at once.
-func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
+// Encode returns a file, in room's memory if that is enough. It works on up to
+// cores columns at once.
+func (e *Encoder) Encode(room []byte, groups []Group, cores int) ([]byte, error) {
 	const magic = "PAR1"
-	out, footer := sink{bytes.NewBufferString(magic)}, metadata.NewFileMetadataBuilder(e.schema, e.properties, nil)
+	out, footer := sink{bytes.NewBuffer(append(room[:0], magic...))}, metadata.NewFileMetadataBuilder(e.schema, e.properties, nil)
 	filters := metadata.FileBloomFilterBuilder{Schema: e.schema}
 	columns, blooms := make([]*encoded, len(e.roles)), make([]metadata.BloomFilterBuilder, len(e.roles))
 	for g, group := range groups {
-		_ = parallel.Each(len(columns), cores, func(i int) error { // it cannot fail
+		parallel.On(cores, len(columns), func(i int) {
 			c := newEncoded(&e.spare[i])
 			group.Leaf(i, &c.Leaf)
 			if c.paginate(e.schema.Column(i), !e.roles[i].isTokens()); !e.roles[i].isTokens() {
@@ -125,7 +126,6 @@ func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
 			if columns[i], blooms[i] = c, nil; e.roles[i] == IDs {
 				blooms[i] = bloomFilter(&c.Leaf)
 			}
-			return nil
 		})
 		if g == 0 {
 			size := 1 << 10
@@ -137,7 +137,9 @@ func (e *Encoder) Encode(groups []Group, cores int) ([]byte, error) {
 					size += int(blooms[i].Size())
 				}
 			}
-			out.Grow((size + size/50) * len(groups))
+			if size = (size + size/100) * len(groups); out.Available() < size {
+				out = sink{bytes.NewBuffer(append(make([]byte, 0, size+size/20), magic...))}
+			}
 		}
 		entry, byPath := footer.AppendRowGroup(), map[string]metadata.BloomFilterBuilder{}
 		entry.SetNumRows(group.Len())

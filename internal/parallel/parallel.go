@@ -9,14 +9,49 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// For calls do(0), …, do(n-1) on all cores and waits.
-func For(n int, do func(i int)) {
-	workers := min(n, runtime.GOMAXPROCS(0))
+// busy counts the goroutines that compute for For and Spare.
+var busy struct {
+	sync.Mutex
+	n int
+}
+
+var freed = sync.NewCond(&busy)
+
+func occupy(cores int) {
+	busy.Lock()
+	defer busy.Unlock()
+	if busy.n += cores; cores < 0 {
+		freed.Broadcast()
+	}
+}
+
+// Spare calls do once a core is free. Work that is ahead of its time thus fills
+// the gaps between the loops that others wait for, and does not slow them.
+// do only computes.
+func Spare(do func()) {
+	busy.Lock()
+	for busy.n >= runtime.GOMAXPROCS(0) {
+		freed.Wait()
+	}
+	busy.n++
+	busy.Unlock()
+	defer occupy(-1)
+	do()
+}
+
+// For calls do(0), …, do(n-1) on all cores and waits. do only computes.
+func For(n int, do func(i int)) { On(runtime.GOMAXPROCS(0), n, do) }
+
+// On is For on at most this many cores.
+func On(cores, n int, do func(i int)) {
+	workers := min(n, cores)
+	occupy(workers)
 	step := 1 + n/(64*max(workers, 1))
 	var next atomic.Int64
 	var wg sync.WaitGroup
 	for range workers {
 		wg.Go(func() {
+			defer occupy(-1)
 			for {
 				from := int(next.Add(int64(step))) - step
 				if from >= n {
@@ -29,6 +64,25 @@ func For(n int, do func(i int)) {
 		})
 	}
 	wg.Wait()
+}
+
+// Ahead calls do(0), …, do(n-1) on the other cores. The function that it returns
+// waits until do(i) is done; the caller ends by waiting for the last.
+func Ahead(n int, do func(i int)) (wait func(i int)) {
+	const block = 1024
+	done, ready := make(chan int, n/block+1), 0
+	go func() {
+		for from := 0; from < n; from += block {
+			size := min(block, n-from)
+			On(max(1, runtime.GOMAXPROCS(0)-1), size, func(i int) { do(from + i) })
+			done <- from + size
+		}
+	}()
+	return func(i int) {
+		for ready <= i {
+			ready = <-done
+		}
+	}
 }
 
 // Each calls do(0), …, do(n-1), at most limit at a time. It starts no more

@@ -2,8 +2,12 @@ package parallel
 
 import (
 	"errors"
+	"runtime"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 func TestEveryIndexIsVisitedOnce(t *testing.T) {
@@ -29,4 +33,36 @@ func TestNothingStartsAfterAnError(t *testing.T) {
 	if !errors.Is(err, failure) || calls != 1 {
 		t.Errorf("%d calls, %v", calls, err)
 	}
+}
+
+func TestAheadHasDoneWhatIsWaitedFor(t *testing.T) {
+	for _, n := range []int{1, 1024, 5000} {
+		visits := make([]int, n)
+		wait := Ahead(n, func(i int) { visits[i]++ })
+		for i := range visits {
+			if wait(i); visits[i] != 1 {
+				t.Fatalf("index %d of %d: %d visits", i, n, visits[i])
+			}
+		}
+	}
+}
+
+func TestSpareWorkWaitsForAFreeCore(t *testing.T) {
+	var looping atomic.Int32
+	var started sync.WaitGroup
+	cores, end := runtime.GOMAXPROCS(0), make(chan struct{})
+	started.Add(cores)
+	go For(cores, func(int) {
+		looping.Add(1)
+		started.Done()
+		<-end
+		looping.Add(-1)
+	})
+	started.Wait()
+	time.AfterFunc(10*time.Millisecond, func() { close(end) })
+	Spare(func() {
+		if int(looping.Load()) == cores {
+			t.Error("it ran while all cores were taken")
+		}
+	})
 }

@@ -64,7 +64,7 @@ func write(t *testing.T, l *Layout, chunks ...*Chunk) (paths []string) {
 		t.Fatal(err)
 	}
 	for _, f := range l.Files(chunks) {
-		data, err := encoder.Encode(f.Groups(1+f.Rows*2/5), 2)
+		data, err := encoder.Encode(nil, f.Groups(1+f.Rows*2/5), 2)
 		if err != nil {
 			t.Fatal(err)
 		}

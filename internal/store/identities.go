@@ -82,8 +82,9 @@ func (tx *Tx) IdleSince(day int64, after keys.Blind, limit int) []*Identity {
 }
 
 // Create gives each identity a number and a secret and stores it. The caller
-// has set Blind, Space and LastActive, and has found none of them live.
-func (tx *Tx) Create(identities []*Identity) {
+// has set Blind, Space and LastActive, and has found none of them live. It
+// hears from numbered when they can be read, which is before the slow part.
+func (tx *Tx) Create(identities []*Identity, numbered func()) {
 	spaces := map[*Space]int64{}
 	for _, id := range identities {
 		if spaces[id.Space] == 0 {
@@ -98,6 +99,7 @@ func (tx *Tx) Create(identities []*Identity) {
 		id.Secret = keys.NewSecret()
 		wrapped[i] = tx.Store.Keys.Area(id.Space.Area).Secrets.Wrap(id.Secret, id.Number)
 	})
+	numbered()
 	tx.insert("secrets", "", len(identities), func(args []any, i int) []any {
 		return append(args, identities[i].Number, spaces[identities[i].Space], identities[i].Blind[:], wrapped[i])
 	})

@@ -1,0 +1,96 @@
+package mapping_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/tokenlake/tokenlake/internal/lake"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/site"
+	"github.com/tokenlake/tokenlake/internal/store"
+	"github.com/tokenlake/tokenlake/internal/token"
+	"github.com/tokenlake/tokenlake/mapping"
+)
+
+const visits = `
+datasets:
+  visits:
+    subjects: {customer: {field: id, id_type: customer_id}}
+    fields: {id: string, ip: {personal: ip}, email: {personal: email, links: email}}
+`
+
+// Two workers with little memory take turns, among erasures and failed commits.
+// The reference is a Tokenizer that has seen nothing.
+func TestWhatATokenizerRemembersChangesNoTokenAndStoresNothingTwice(t *testing.T) {
+	t.Parallel()
+	const people = 300
+	ctx, random, place := t.Context(), rand.New(rand.NewPCG(1, 2)), site.New(t, visits)
+	s := place.Open(store.Options{})
+	layout := rows.NewLayout(s.Config, s.Config.Dataset("visits"))
+	check := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	tokenizer := func() *mapping.Tokenizer {
+		made, err := mapping.NewTokenizer(ctx, s, layout, 50_000)
+		check(err)
+		return made
+	}
+	run := func(z *mapping.Tokenizer, records []rows.Record, commit bool) []token.Token {
+		chunk := layout.NewDecoder().Decode(records, nil)
+		check(z.Tokenize(ctx, []*rows.Chunk{chunk}))
+		if check(z.Created()); commit {
+			b := lake.Begin(s, "visits")
+			check(b.Record(ctx, z.Save))
+			_, err := b.Finish(ctx)
+			check(err)
+		}
+		z.Done(commit)
+		return chunk.Tokens
+	}
+
+	workers, given, shelved := []*mapping.Tokenizer{tokenizer(), tokenizer()}, map[token.Token]bool{}, 0
+	for batch := range 120 {
+		records := make([]rows.Record, 100)
+		for i := range records {
+			p := random.IntN(people) // some have more addresses than the shelf holds
+			records[i].Data = fmt.Appendf(nil, `{"id":"%d","ip":"10.0.0.%d","email":"%[1]d@example.org"}`, p, random.IntN(1+p%3*12))
+		}
+		z, commit := workers[batch/7%2], batch%53 != 52
+		got := run(z, records, commit)
+		if shelved = max(shelved, z.Shelved()); !slices.Equal(got, run(tokenizer(), records, false)) {
+			t.Fatalf("batch %d has other tokens than a new worker gives it", batch)
+		}
+		for _, made := range got {
+			if commit && !made.IsMarker() {
+				given[made] = true
+			}
+		}
+		if batch%10 == 9 {
+			place.Run("erase", "--yes", fmt.Sprintf("customer_id=%d", random.IntN(people)), fmt.Sprintf("customer_id=%d", random.IntN(people)))
+		}
+	}
+	if shelved < people/2 {
+		t.Errorf("only %d people were ever on the shelf", shelved)
+	}
+	check(s.Read(ctx, func(tx *store.Tx) error {
+		var numbers []int64
+		for n := range tx.LastNumber() {
+			numbers = append(numbers, n+1)
+		}
+		tx.Tokens(numbers, func(stored token.Token, _ *store.Kind) {
+			if !given[stored] {
+				t.Errorf("%s is stored twice, or was never given", stored)
+			}
+			delete(given, stored)
+		})
+		return nil
+	}))
+	if len(given) > 0 {
+		t.Errorf("%d tokens are not stored", len(given))
+	}
+}

@@ -1,0 +1,152 @@
+package mapping
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/tokenlake/tokenlake/internal/keys"
+	"github.com/tokenlake/tokenlake/internal/parallel"
+	"github.com/tokenlake/tokenlake/internal/prefetch"
+	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/scalar"
+	"github.com/tokenlake/tokenlake/internal/store"
+)
+
+// lookUp reads the identities and tombstones of identifiers new to the cache.
+func (t *Tokenizer) lookUp(ctx context.Context) error {
+	var fresh []*cached
+	for _, c := range t.named {
+		if c.identity.Space == nil {
+			fresh = append(fresh, c)
+		}
+	}
+	if len(fresh) == 0 {
+		return nil
+	}
+	t.size.Add(int64(len(fresh)) * cachedSize)
+	parallel.For(len(fresh), func(i int) {
+		c := fresh[i]
+		c.identity.Space, c.identity.Blind, c.horizon = &t.spaces[c.space], t.areas[c.space].Blind(t.spaces[c.space].IDType, c.id), store.NoHorizon
+		if t.cache.shelf.restore(c) {
+			fresh[i] = nil
+		}
+	})
+	fresh = slices.DeleteFunc(fresh, func(c *cached) bool { return c == nil })
+	readers := min((len(fresh)+4999)/5000, runtime.GOMAXPROCS(0), maxReaders)
+	parts := make([][]*cached, readers) // by blind index, so that each reads pages of its own
+	for _, c := range fresh {
+		i := int(c.identity.Blind[0]) * readers / 256
+		parts[i] = append(parts[i], c)
+	}
+	return parallel.Each(readers, readers, func(i int) error {
+		return t.store.Read(ctx, func(tx *store.Tx) error { t.lookUpIn(tx, parts[i]); return nil })
+	})
+}
+
+// maxReaders bounds the connections of one look-up, each of which caches pages.
+const maxReaders = 3
+
+func (t *Tokenizer) lookUpIn(tx *store.Tx, fresh []*cached) {
+	blinds := make([]keys.Blind, len(fresh))
+	for i, c := range fresh {
+		blinds[i] = c.identity.Blind
+	}
+	tombstones := tx.Tombstones(blinds)
+	for _, c := range fresh {
+		if tombstone, ok := tombstones[c.identity.Blind]; ok && c.isLink {
+			c.horizon = tombstone.LinkHorizon
+		} else if ok {
+			c.horizon = tombstone.Horizon
+		}
+	}
+	t.adopt(tx, slices.DeleteFunc(fresh, func(c *cached) bool { return c.isLink }))
+}
+
+// adopt fills in the identities that the store has, with the tags of their values.
+func (t *Tokenizer) adopt(tx *store.Tx, entries []*cached) {
+	if tx.LastNumber() == 0 {
+		return
+	}
+	blinds, byBlind := make([]keys.Blind, len(entries)), make(map[keys.Blind]*cached, len(entries))
+	for i, c := range entries {
+		blinds[i], byBlind[c.identity.Blind], c.absentAt = c.identity.Blind, c, tx.LastNumber()
+	}
+	found := tx.Identities(blinds)
+	numbers, byNumber := make([]int64, len(found)), make(map[int64]*cached, len(found))
+	for i, id := range found {
+		c := byBlind[id.Blind]
+		id.Space = c.identity.Space
+		c.identity, c.synced, numbers[i], byNumber[id.Number] = *id, tx.CommitSeq, id.Number, c
+	}
+	t.read.Add(int64(len(found)))
+	var c *cached
+	tx.StoredTags(t.layout.Dataset.Name, -1, numbers, func(owner int64, tag uint64) {
+		if c == nil || c.identity.Number != owner {
+			c = byNumber[owner]
+		}
+		if c.tags.add(tag) && len(c.tags.list) > len(c.tagRoom) {
+			t.size.Add(valueSize)
+		}
+	})
+}
+
+// admit clears the owners who stay removed, and notes the others' activity.
+//
+// A new id that comes with an erased identifier is taken to be the erased
+// person. An identity known from before is somebody else, who loses only that
+// one value.
+func admit(chunk *rows.Chunk, owners []*cached, today int64) {
+	for i, ref := range chunk.Refs {
+		prefetch.Lines(owners[min(i+ahead, len(owners)-1)], 2)
+		if chunk.Rows[ref.Row].Time >= owners[i].horizon {
+			continue
+		}
+		if owners[i] = nil; ref.Parent >= 0 && owners[ref.Parent] != nil && (owners[ref.Parent].identity.Number == 0 || owners[ref.Parent].identity.Vacant) {
+			owners[ref.Parent] = nil
+		}
+	}
+	for i, ref := range chunk.Refs {
+		if c := owners[i]; c != nil && ref.Parent < 0 {
+			c.mu.Lock()
+			c.day = max(c.day, min(scalar.Day(chunk.Rows[ref.Row].Time), today)) // a wrong future date must not put off retention
+			c.mu.Unlock()
+		}
+	}
+}
+
+// create reports whether every active subject has its number and secret. The
+// transaction that stores them goes on while the batch is tokenized and encoded.
+func (t *Tokenizer) create(ctx context.Context) bool {
+	var missing []*cached
+	for _, c := range t.named {
+		if c.day != noDay && c.identity.Number == 0 {
+			missing = append(missing, c)
+		}
+	}
+	if len(missing) == 0 {
+		return true
+	}
+	numbered := make(chan bool, 1)
+	t.created = sync.OnceValue(func() error {
+		defer close(numbered)
+		return t.store.Write(ctx, func(tx *store.Tx) error {
+			if err := t.followLedger(tx); err != nil {
+				return err
+			}
+			t.adopt(tx, slices.DeleteFunc(slices.Clone(missing), func(c *cached) bool { return c.absentAt == tx.LastNumber() }))
+			var identities []*store.Identity
+			for _, c := range missing {
+				if c.identity.Number == 0 {
+					c.identity.LastActive, c.synced = c.day, tx.CommitSeq
+					identities = append(identities, &c.identity)
+				}
+			}
+			tx.Create(identities, func() { numbered <- true })
+			return nil
+		})
+	})
+	go t.created() //nolint:errcheck // Created returns it
+	return <-numbered
+}
