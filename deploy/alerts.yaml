@@ -64,3 +64,13 @@ groups:
         labels: {severity: info}
         annotations:
           summary: Records of {{ $labels.dataset }} have fields that the configuration does not list. They do not reach the lake.
+
+      # A series begins with its first sighting, which increase() alone would miss.
+      - alert: TokenlakePersonalInPlain
+        expr: |
+          sum by (dataset, field) (
+            increase(tokenlake_guard_values_total[1h]) > 0
+              or (tokenlake_guard_values_total unless tokenlake_guard_values_total offset 1h)) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The plain field {{ $labels.field }} of {{ $labels.dataset }} carries personal data. Make it personal, and purge the column.

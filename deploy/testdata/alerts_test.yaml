@@ -115,3 +115,16 @@ tests:
           - exp_labels: {severity: info, dataset: changed}
             exp_annotations:
               summary: Records of changed have fields that the configuration does not list. They do not reach the lake.
+
+  - name: the guard's first sighting is reported, and an old one is not
+    interval: 1m
+    input_series:
+      - {series: 'tokenlake_guard_values_total{dataset="orders",field="note",kind="email"}', values: _x80 1x10}
+      - {series: 'tokenlake_guard_values_total{dataset="orders",field="fixed",kind="email"}', values: 3x90}
+    alert_rule_test:
+      - alertname: TokenlakePersonalInPlain
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels: {severity: warning, dataset: orders, field: note}
+            exp_annotations:
+              summary: The plain field note of orders carries personal data. Make it personal, and purge the column.

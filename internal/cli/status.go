@@ -29,7 +29,7 @@ func (a *app) status() *cobra.Command {
 			}
 			fmt.Fprintf(a.stdout, "Store   %s: %s, %s\nLake    %s\nLedger  %s: %s\n\n", r.Store, count(r.Identities, "identity/identities"), count(r.Holds, "hold"),
 				r.Lake, r.Ledger, count(r.LedgerEntries, "entry/entries"))
-			t := a.table("DATASET", "ROWS", "FILES", "SIZE", "REJECTS", "LAG", "LAST COMMIT")
+			t := a.table("DATASET", "ROWS", "FILES", "SIZE", "REJECTS", "INBOX", "LAG", "LAST COMMIT")
 			for _, d := range r.Datasets {
 				lag, last := "-", "never"
 				if d.Lag != nil {
@@ -38,7 +38,7 @@ func (a *app) status() *cobra.Command {
 				if !d.LastCommit.IsZero() {
 					last = humanize.RelTime(d.LastCommit, time.Now(), "ago", "from now")
 				}
-				t.add(nil, d.Name, humanize.Comma(d.Rows), d.Files, humanize.IBytes(uint64(d.Bytes)), d.Rejects, lag, last)
+				t.add(nil, d.Name, humanize.Comma(d.Rows), d.Files, humanize.IBytes(uint64(d.Bytes)), d.Rejects, humanize.Comma(int64(d.Waiting)), lag, last)
 			}
 			err = t.end(nil, "")
 			for _, problem := range r.Problems {

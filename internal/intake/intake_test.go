@@ -106,6 +106,9 @@ func TestRequestsShareAFileAndLeaveNothingInClear(t *testing.T) {
 	if held := site.Holding(t, s.Dir, []byte("Quintessa")); len(held) > 0 {
 		t.Errorf("a name is in %v", held)
 	}
+	if datasets := fmt.Sprint(s.JSON("status")["datasets"]); !strings.Contains(datasets, "waiting:5") {
+		t.Errorf("status does not count the inbox: %s", datasets)
+	}
 	s.Run("flush")
 	wantRows(t, s, 5)
 	first := s.Row("trips", "n", "1")

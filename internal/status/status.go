@@ -28,7 +28,8 @@ type Report struct {
 type Dataset struct {
 	Name string `json:"dataset"`
 	store.Totals
-	Lag *int64 `json:"lag"` // nil without a topic, or without an answer from Kafka
+	Waiting int    `json:"waiting"` // in the inbox
+	Lag     *int64 `json:"lag"`     // nil without a topic, or without an answer from Kafka
 }
 
 // Read makes a Report. An unreachable Kafka is a problem in it, not an error.
@@ -36,8 +37,9 @@ func Read(ctx context.Context, s *store.Store) (*Report, error) {
 	r := &Report{Installation: s.ID, Store: s.Name(), Lake: s.Config.Lake, Ledger: s.Config.Ledger, Problems: []string{}}
 	err := s.Read(ctx, func(tx *store.Tx) error {
 		r.LedgerEntries, r.Identities, r.Holds = tx.LedgerSeq, tx.CountIdentities(), len(tx.Holds())
+		backlogs := tx.Backlogs()
 		for _, d := range s.Config.Datasets {
-			r.Datasets = append(r.Datasets, Dataset{Name: d.Name, Totals: tx.Totals(d.Name)})
+			r.Datasets = append(r.Datasets, Dataset{Name: d.Name, Totals: tx.Totals(d.Name), Waiting: backlogs[d.Name].Records})
 		}
 		if n := len(tx.UnfinishedRuns()); n > 0 {
 			r.Problems = append(r.Problems, fmt.Sprintf("removal runs that are not complete: %d; run `tokenlake erasures finish`", n))
