@@ -189,8 +189,8 @@ func testTransactions(t *testing.T, k *topic) {
 }
 
 func testMonitoring(t *testing.T, k *topic) {
-	s := k.site(flushOften)
-	k.produce(append(lines(0, 30), "not JSON", strings.Replace(event(30), "{", `{"extra":1,`, 1))...)
+	s := site.New(t, flushOften+k.config("30s")+"      note: string\n")
+	k.produce(append(lines(0, 30), "not JSON", strings.Replace(event(30), "{", `{"extra":1,"note":"ann@example.org",`, 1))...)
 	testenv.Produce(t, k.broker, k.name, nil)
 	dataset := func() site.Object { return s.JSON("status")["datasets"].([]any)[0].(site.Object) }
 	prints(t, "lag before a worker runs", dataset()["lag"], "33")
@@ -202,7 +202,7 @@ func testMonitoring(t *testing.T, k *topic) {
 	eventually(t, "the lag is gone", func() bool {
 		return w.metric("tokenlake_records_read_total") == 33 && w.metric("tokenlake_lag_records") == 0
 	})
-	for name, want := range map[string]float64{"records_written": 31, "records_rejected": 1, "records_skipped": 1, "unknown_fields": 1} {
+	for name, want := range map[string]float64{"records_written": 31, "records_rejected": 1, "records_skipped": 1, "unknown_fields": 1, "guard_values": 1} {
 		equal(t, name, w.metric("tokenlake_"+name+"_total"), want)
 	}
 	_, exposed := w.get("/metrics")
