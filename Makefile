@@ -7,13 +7,13 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 .PHONY: build dist test lint bench soak fuzz tools
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o tokenlake ./cmd/tokenlake
+	CGO_ENABLED=0 go build -buildvcs=auto -trimpath -o tokenlake ./cmd/tokenlake
 
 dist:
 	rm -rf dist
 	for platform in $(PLATFORMS); do \
 		name=tokenlake-$(VERSION)-$${platform%/*}-$${platform#*/}; \
-		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -ldflags '-s -w' -o dist/$$name/tokenlake ./cmd/tokenlake && \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -buildvcs=auto -trimpath -ldflags '-s -w' -o dist/$$name/tokenlake ./cmd/tokenlake && \
 		cp -R LICENSE README.md docs deploy schemas/tokenlake.schema.json dist/$$name && rm dist/$$name/deploy/*.go && \
 		tar -C dist -czf dist/$$name.tar.gz $$name && rm -r dist/$$name || exit; \
 	done

@@ -110,6 +110,7 @@ rejected records or a failed check.`,
 			root.AddCommand(c)
 		}
 	}
+	a.completeDatasets(root)
 	return root
 }
 

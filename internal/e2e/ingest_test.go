@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/tokenlake/tokenlake/internal/cli"
 	"github.com/tokenlake/tokenlake/internal/site"
 	"github.com/tokenlake/tokenlake/internal/testenv"
 )
@@ -318,4 +319,17 @@ func TestTheDemoLeavesAFolderToGoOnIn(t *testing.T) {
 	prints(t, "bookings, and whether some came after the erasure", testenv.DuckDB(t, "SELECT count(*), bool_or(email = 'removed') FROM "+glob(s, "bookings")), "[[20101 true]]")
 	s.Run("verify")
 	s.Fails(2, "is not empty", "demo", "--dir", s.Dir)
+}
+
+func TestTheShellCompletesDatasetsAndThenFiles(t *testing.T) {
+	t.Parallel()
+	s := site.New(t, events("events"))
+	offered := func(words ...string) string {
+		var out strings.Builder
+		cli.Main(t.Context(), slices.Concat([]string{"__complete", "-c", s.Path("tokenlake.yaml")}, words, []string{""}), nil, &out, io.Discard)
+		return out.String()
+	}
+	prints(t, "first", offered("ingest"), "events\n:4\n")
+	prints(t, "second", offered("ingest", "events"), ":0\n")
+	prints(t, "in a list", offered("lake", "compact", "other"), "events\n:4\n")
 }
