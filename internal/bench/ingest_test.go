@@ -53,7 +53,7 @@ func BenchmarkFile(b *testing.B) {
 		return cost{seconds: time.Since(started).Seconds(), outputMB: ours}
 	}
 
-	m := alternate(b, 5, "DuckDB, empty store, known people, copying", baseline(b, file), empty, known, copying)
+	m := alternate(b, 11, "DuckDB, empty store, known people, copying", baseline(b, file), empty, known, copying)
 	b.ReportMetric(m[0].seconds/m[1].seconds, "x-DuckDB")
 	b.ReportMetric(m[0].seconds/m[2].seconds, "x-DuckDB-known")
 	b.ReportMetric(m[1].outputMB/m[0].outputMB, "x-DuckDB-size")
@@ -70,7 +70,7 @@ func BenchmarkNewPeople(b *testing.B) {
 
 func BenchmarkPostgres(b *testing.B) {
 	file, server := workload(b, records, people), testenv.Postgres(b)
-	m := alternate(b, 3, "SQLite, PostgreSQL", fresh(b, file, embedded), fresh(b, file, func() string { return "store: " + server.Database(b) + "\n" + bookings }))
+	m := alternate(b, 5, "SQLite, PostgreSQL", fresh(b, file, embedded), fresh(b, file, func() string { return "store: " + server.Database(b) + "\n" + bookings }))
 	b.ReportMetric(m[0].seconds/m[1].seconds, "x-SQLite")
 }
 
