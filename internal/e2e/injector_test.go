@@ -150,6 +150,14 @@ type faultyConn struct {
 	in *injector
 }
 
+// CheckNamedValue lets through the arrays that PostgreSQL's driver takes.
+func (c faultyConn) CheckNamedValue(value *driver.NamedValue) error {
+	if checker, ok := c.fullConn.(driver.NamedValueChecker); ok {
+		return checker.CheckNamedValue(value)
+	}
+	return driver.ErrSkip
+}
+
 func (c faultyConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
 	tx, err := inject(c.in, "BEGIN", func() (driver.Tx, error) { return c.fullConn.BeginTx(ctx, options) })
 	return faultyTx{tx, c.in}, err

@@ -66,9 +66,9 @@ func On(cores, n int, do func(i int)) {
 	wg.Wait()
 }
 
-// Ahead calls do(0), …, do(n-1) on the other cores. The function that it returns
-// waits until do(i) is done; the caller ends by waiting for the last.
-func Ahead(n int, do func(i int)) (wait func(i int)) {
+// Ahead calls do(0), …, do(n-1) on the other cores while use runs, in which
+// wait(i) returns once do(i) is done. No call outlasts Ahead, however early use ends.
+func Ahead(n int, do func(i int), use func(wait func(i int))) {
 	const block = 1024
 	done, ready := make(chan int, n/block+1), 0
 	go func() {
@@ -78,11 +78,13 @@ func Ahead(n int, do func(i int)) (wait func(i int)) {
 			done <- from + size
 		}
 	}()
-	return func(i int) {
+	wait := func(i int) {
 		for ready <= i {
 			ready = <-done
 		}
 	}
+	defer wait(n - 1)
+	use(wait)
 }
 
 // Each calls do(0), …, do(n-1), at most limit at a time. It starts no more

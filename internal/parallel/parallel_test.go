@@ -38,11 +38,23 @@ func TestNothingStartsAfterAnError(t *testing.T) {
 func TestAheadHasDoneWhatIsWaitedFor(t *testing.T) {
 	for _, n := range []int{1, 1024, 5000} {
 		visits := make([]int, n)
-		wait := Ahead(n, func(i int) { visits[i]++ })
-		for i := range visits {
-			if wait(i); visits[i] != 1 {
-				t.Fatalf("index %d of %d: %d visits", i, n, visits[i])
+		Ahead(n, func(i int) { visits[i]++ }, func(wait func(int)) {
+			for i := range visits {
+				if wait(i); visits[i] != 1 {
+					t.Fatalf("index %d of %d: %d visits", i, n, visits[i])
+				}
 			}
+		})
+	}
+}
+
+func TestAheadLeavesNothingRunningWhenItsUserGivesUp(t *testing.T) {
+	for _, n := range []int64{0, 1, 5000} {
+		var calls atomic.Int64
+		gaveUp := make(chan struct{})
+		Ahead(int(n), func(int) { <-gaveUp; calls.Add(1) }, func(func(int)) { close(gaveUp) })
+		if got := calls.Load(); got != n {
+			t.Errorf("%d of %d calls had ended", got, n)
 		}
 	}
 }

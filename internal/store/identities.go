@@ -2,9 +2,9 @@ package store
 
 import (
 	"database/sql"
+	"encoding/binary"
 	"encoding/json"
 	"math"
-	"slices"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/keys"
@@ -103,7 +103,7 @@ func (tx *Tx) Create(identities []*Identity, numbered func()) {
 	tx.insert("secrets", "", len(identities), func(args []any, i int) []any {
 		return append(args, identities[i].Number, spaces[identities[i].Space], identities[i].Blind[:], wrapped[i])
 	})
-	sorted := slices.SortedFunc(slices.Values(identities), func(a, b *Identity) int { return compareBlinds(a.Blind, b.Blind) })
+	sorted := sortedBy(identities, func(id *Identity) uint64 { return binary.BigEndian.Uint64(id.Blind[:]) })
 	tx.insert("identities (blind, number, space, last_active)", "", len(sorted), func(args []any, i int) []any {
 		return append(args, sorted[i].Blind[:], sorted[i].Number, spaces[sorted[i].Space], sorted[i].LastActive)
 	})

@@ -64,15 +64,16 @@ func walkPack(entries, texts []byte, visit func(tag uint64, kind int64, text []b
 
 // AddPacks seals and stores the packs as part of the commit just recorded.
 func (tx *Tx) AddPacks(packs []*Pack) {
-	slices.SortFunc(packs, func(a, b *Pack) int { return cmp.Compare(a.Owner.Number, b.Owner.Number) })
+	packs = sortedBy(packs, func(p *Pack) uint64 { return uint64(p.Owner.Number) })
 	sealed, first := make([][]byte, len(packs)), tx.lastPack+1
-	wait := parallel.Ahead(len(packs), func(i int) {
-		sealed[i] = packs[i].Owner.Secret.Sealer().Seal(packs[i].texts, first+int64(i))
-	})
 	seq, now := any(tx.CommitSeq), any(time.Now().UnixMicro())
-	tx.insert("packs", "", len(packs), func(args []any, i int) []any {
-		wait(i)
-		return append(args, first+int64(i), packs[i].Owner.Number, seq, now, packs[i].entries, sealed[i])
+	parallel.Ahead(len(packs), func(i int) {
+		sealed[i] = packs[i].Owner.Secret.Sealer().Seal(packs[i].texts, first+int64(i))
+	}, func(wait func(i int)) {
+		tx.insert("packs", "", len(packs), func(args []any, i int) []any {
+			wait(i)
+			return append(args, first+int64(i), packs[i].Owner.Number, seq, now, packs[i].entries, sealed[i])
+		})
 	})
 	tx.lastPack += int64(len(packs))
 }

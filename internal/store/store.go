@@ -45,6 +45,7 @@ type Store struct {
 	root     keys.Secret
 	master   *keys.Master
 	writing  sync.Mutex
+	arrays   sync.Map     // of arrayMarks, by table
 	progress atomic.Int64 // the furthest State seen
 	hasLake  bool
 	moving   bool

@@ -215,23 +215,6 @@ func (tx *Tx) execIn(query string, keys []any, args ...any) (changed int64) {
 	return changed
 }
 
-// insert adds n rows, many to a statement. row appends the values of one.
-func (tx *Tx) insert(table, onConflict string, n int, row func(args []any, i int) []any) {
-	var args []any
-	var query string
-	for from, size := 0, 0; from < n; from += size {
-		last := size
-		size, args = min(n-from, tx.Store.batchRows), args[:0]
-		for i := range size {
-			args = row(args, from+i)
-		}
-		if one := marks(len(args) / size); size != last {
-			query = "INSERT INTO " + table + " VALUES " + strings.Repeat(one+",", size-1) + one + " " + onConflict
-		}
-		tx.exec(query, args...)
-	}
-}
-
 func compareBlinds(a, b keys.Blind) int { return bytes.Compare(a[:], b[:]) }
 
 // blindKeys and numberKeys sort, since a B-tree is fastest to walk in order.
