@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -72,6 +73,10 @@ func measure(b *testing.B, cmd *exec.Cmd) cost {
 	b.Helper()
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
+	if runtime.GOOS == "linux" { // where a child's peak starts at its parent's, so lower that
+		debug.FreeOSMemory()
+		must(0, os.WriteFile("/proc/self/clear_refs", []byte("5"), 0))
+	}
 	started := time.Now()
 	if err := cmd.Run(); err != nil {
 		b.Fatalf("%v: %v\n%s", cmd.Args[:2], err, stderr.String())
