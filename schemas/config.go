@@ -48,6 +48,7 @@ type Config struct {
 	MyData     *MyData     `yaml:"mydata" doc:"Turns on the MyData operator."`
 	Helsinki   *Helsinki   `yaml:"helsinki" doc:"Turns on the GDPR API of Helsinki Profile."`
 	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`
+	Iceberg    *Iceberg    `yaml:"iceberg" doc:"Makes every dataset an Iceberg table too. {} needs no catalog."`
 
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`
 	Areas    []*Area    `yaml:"areas" doc:"Groups of people with keys of their own. The area customer always exists."`
