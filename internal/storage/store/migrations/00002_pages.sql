@@ -29,6 +29,9 @@ INSERT INTO documents VALUES ('moved up to', 'identities', '0');
 
 -- PostgreSQL only: ALTER TABLE secrets ALTER wrapped SET STATISTICS 0;
 -- PostgreSQL only: ALTER TABLE identity_pages ALTER slots SET STATISTICS 0, SET (toast_tuple_target = 8160);
+-- A row has a block to itself, with room for its next version. When the old version is
+-- pruned, PostgreSQL moves the new one, which is as long, over it.
+-- PostgreSQL only: ALTER TABLE identity_pages SET (fillfactor = 50);
 -- PostgreSQL only: ALTER TABLE index_pages ALTER entries SET STATISTICS 0, SET (toast_tuple_target = 8160);
 -- PostgreSQL only: ALTER TABLE packs SET (toast_tuple_target = 8160);
 -- PostgreSQL only: ALTER TABLE packs ALTER entries SET STATISTICS 0, ALTER sealed SET STORAGE EXTERNAL;
