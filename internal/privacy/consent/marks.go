@@ -32,6 +32,7 @@ type Marked struct {
 	Identities int           `json:"identities" doc:"How many it reaches now. It also holds for records that come later."`
 	Outcome    string        `json:"outcome" enum:"found,not_found,near_miss,ambiguous" doc:"What the name stands for."`
 	Remark     string        `json:"remark,omitempty"`
+	Run        string        `json:"run,omitempty" doc:"Its receipt lists the recipients who are told."`
 }
 
 func (m *Mark) status() ledger.Status {
@@ -130,7 +131,10 @@ func BeginMark(tx *store.Tx, m Mark) (*Marked, error) {
 	marked.Identities = len(slices.Compact(slices.Sorted(slices.Values(numbers))))
 	tx.AddConsents(events)
 	tx.Audit(store.Event{Action: m.action(), Purpose: m.Purpose, Reason: m.Method, People: numbers})
-	_, err = removal.EndConsents(tx, d, meant.People, events)
+	run, err := removal.EndConsents(tx, d, meant.People, events)
+	if run != nil {
+		marked.Run = run.ID
+	}
 	return marked, err
 }
 

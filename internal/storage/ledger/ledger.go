@@ -68,6 +68,10 @@ type Entry struct {
 	Deletions *Deletions `json:"deletions,omitempty"`
 	Document  *Document  `json:"document,omitempty"`
 
+	// Notifications pass the entry's change on. Answers say what has become of earlier ones.
+	Notifications []Notification `json:"notifications,omitempty"`
+	Answers       Answers        `json:"answers,omitempty"`
+
 	// IDColumns are those of all datasets at the time of an erasure.
 	IDColumns []IDColumns `json:"id_columns,omitempty"`
 

@@ -21,6 +21,8 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 	tx.OutdateByEntry(e)
 	switch e.Kind {
 	case ledger.Mark:
+	case ledger.Notified:
+		tx.applyAnswers(e)
 	case ledger.Erasure, ledger.Retention:
 		run = tx.remove(e)
 	case ledger.Consent:
@@ -77,7 +79,11 @@ func (tx *Tx) apply(e *ledger.Entry, hash []byte) (run *Run, err error) {
 	if r := e.Request; r != nil {
 		tx.SetPosition(RequestsDataset, r.Source, Position{r.Next, r.Detail})
 	}
+	tx.addNotifications(e)
 	if run != nil {
+		if len(e.Notifications) > 0 {
+			tx.describeRecipients(run)
+		}
 		run.Seq = e.Seq
 		run.Kind = cmp.Or(run.Kind, e.Kind)
 		run.Time = e.Time

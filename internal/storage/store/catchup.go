@@ -17,6 +17,7 @@ import (
 // transaction does not commit, the next one to begin makes the change.
 func (tx *Tx) Append(e *ledger.Entry) (*Run, error) {
 	tx.spareActive(e)
+	dropSparedNotifications(e)
 	if tx.err != nil { // the entry may rest on a failed query
 		return nil, tx.err
 	}
@@ -24,7 +25,11 @@ func (tx *Tx) Append(e *ledger.Entry) (*Run, error) {
 	if e.Time == 0 {
 		e.Time = time.Now().UnixMicro()
 	}
-	err := tx.announce(e.Seq)
+	err := tx.writeEnvelopes(e)
+	if err != nil {
+		return nil, err
+	}
+	err = tx.announce(e.Seq)
 	if err != nil {
 		return nil, err
 	}

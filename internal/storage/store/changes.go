@@ -84,10 +84,10 @@ func (tx *Tx) ChangedSince(seq int64) (map[keys.Blind]bool, error) {
 }
 
 // DisclosureChangedSince reports whether a ledger entry after seq may change what an
-// export of the mapping has to leave out. Documents and new consents do not.
+// export of the mapping has to leave out. Documents, new consents and notifications do not.
 func (tx *Tx) DisclosureChangedSince(seq int64) (changed bool, err error) {
 	err = tx.eachChange(seq, func(c change) {
-		changed = changed || c.kind != ledger.Documented && c.kind != ledger.Said
+		changed = changed || c.kind != ledger.Documented && c.kind != ledger.Said && c.kind != ledger.Notified
 	})
 	if errors.Is(err, fs.ErrNotExist) { // the ledger was begun again
 		return true, nil

@@ -24,6 +24,7 @@ func (tx *Tx) Inconsistencies() (found []string) {
 	note(c.links, "links belong to removed identities")
 	note(int(tx.CountIdentities())-c.live, "identities lack their secret")
 	note(c.live-c.findable, "secrets cannot be found by their identifier, so an erasure would miss them")
+	found = append(found, tx.outboxProblems()...)
 	if !tx.Store.postgres {
 		for _, problem := range column[string](tx, "PRAGMA quick_check(5)") {
 			if problem != "ok" {

@@ -48,6 +48,10 @@ type Outcome struct {
 	Requested time.Time `json:"requested_ts,omitzero" doc:"Since when the values reveal as removed."`
 	Due       time.Time `json:"due_ts,omitzero" doc:"Until when it can be cancelled."`
 	Expect    int       `json:"expect,omitempty" doc:"The count by which an officer confirms it."`
+
+	// These are for a run that is passed on, as of the last answer from a recipient.
+	Recipients []RecipientStatus `json:"recipients,omitempty"`
+	IDsKept    string            `json:"ids_kept,omitempty" doc:"What is kept to tell the recipients, in words."`
 }
 
 // The states of an erasure that has had to wait.
@@ -170,4 +174,7 @@ func (tx *Tx) RemovedBy(r *Run) []int64 {
 // Complete gives a run its receipt, unless another process has.
 func (tx *Tx) Complete(r *Run, receipt string) {
 	tx.exec("UPDATE runs SET receipt = ?, purge = NULL WHERE seq = ? AND receipt IS NULL", receipt, r.Seq)
+	if len(r.Recipients) > 0 { // one may have answered since the run was read
+		tx.updateReceipt(r.ID)
+	}
 }
