@@ -30,7 +30,7 @@ linters:
     #    5  crypto
     #    6  rows | storage
     #    7  mapping | consumer
-    #    8  auth | warehouse
+    #    8  auth | warehouse | notify
     #    9  removal
     #   10  pipeline
     #   11  privacy
@@ -136,6 +136,7 @@ linters:
         mapping:
           files: ["${config-path}/mapping/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/consumer, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
@@ -149,6 +150,7 @@ linters:
         consumer:
           files: ["${config-path}/internal/consumer/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/mapping, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
@@ -162,6 +164,7 @@ linters:
         auth:
           files: ["${config-path}/internal/auth/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/pipeline, desc: it is not in a layer below}
@@ -173,7 +176,20 @@ linters:
         warehouse:
           files: ["${config-path}/internal/warehouse/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/pipeline, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/privacy, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/ingest, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake$, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/server, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/cli, desc: it is not in a layer below}
+        notify:
+          files: ["${config-path}/internal/notify/**", "!$test"]
+          deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/pipeline, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/privacy, desc: it is not in a layer below}
@@ -233,7 +249,7 @@ linters:
           files:
             - "${config-path}/internal/**"
             - "!${config-path}/internal/{fault,parallel,metrics,text,crypto,rows,storage,consumer}/**"
-            - "!${config-path}/internal/{auth,warehouse,privacy,ingest,server,cli}/**"
+            - "!${config-path}/internal/{auth,warehouse,notify,privacy,ingest,server,cli}/**"
             - "!$test"
           deny:
             - {pkg: github.com/tokenlake/tokenlake, desc: give this folder a layer in .golangci.yml}

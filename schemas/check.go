@@ -92,6 +92,7 @@ func (k *checker) config() {
 		}
 	}
 	k.myData()
+	k.notify()
 	k.console()
 	k.iceberg()
 	if c.ClickHouse != nil {

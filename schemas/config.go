@@ -50,6 +50,8 @@ type Config struct {
 	ClickHouse *ClickHouse `yaml:"clickhouse" doc:"The server that clickhouse sync fills."`
 	Iceberg    *Iceberg    `yaml:"iceberg" doc:"Makes every dataset an Iceberg table too. {} needs no catalog."`
 
+	Notify []*Recipient `yaml:"notify" doc:"By name, who is told of erasures and consents, or of requests."`
+
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`
 	Areas    []*Area    `yaml:"areas" doc:"Groups of people with keys of their own. The area customer always exists."`
 	Datasets []*Dataset `yaml:"datasets" required:"true" doc:"The kinds of record."`
