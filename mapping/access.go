@@ -37,8 +37,9 @@ type Access struct {
 	// Areas, if there are any, are the only ones that the caller may see.
 	Areas []string
 
-	bulk   bool
-	marked *markedIdentities // nil unless everyone is exported
+	bulk     bool
+	onlyLive bool              // an export has one row for each present token
+	marked   *markedIdentities // nil unless everyone is exported
 }
 
 func (a *Access) event(action string) store.Event {
@@ -79,6 +80,9 @@ func (a *Access) check(ctx context.Context, s *store.Store, action string) error
 	}
 	return errors.Join(err, s.Audit(ctx, refusal))
 }
+
+// notCovered is the audit log's reason for a denial.
+const notCovered = "no purpose, consent or right covers the values"
 
 // Status says what a view has for a token.
 type Status string

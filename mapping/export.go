@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/crypto/token"
+	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
@@ -40,6 +41,13 @@ func Export(ctx context.Context, s *store.Store, a Access, filter Filter, write 
 }
 
 const exportAction = "mapping export"
+
+// ExportLive is Export with one row for each token, and only for the values that may be shown.
+// A row names the first dataset from which its value may be.
+func ExportLive(ctx context.Context, s *store.Store, a Access, filter Filter, write func([]Row) error) error {
+	a.onlyLive = true
+	return Export(ctx, s, a, filter, write)
+}
 
 // ExportOf is Export for the selected identities. write also gets the number of each row's identity.
 func ExportOf(
@@ -191,12 +199,17 @@ func (p *page) appendRows(rows []Row, h *store.IdentityValues, dataset string) (
 		latest[place{v.Tag, v.Dataset}] = i
 	}
 	id := p.idOf(h)
+	listed := map[uint64]bool{}
 	for i := range h.Values {
 		v := &h.Values[i]
-		status, text := p.see(h, v)
+		status, text := p.seeInExport(h, v)
 		if status == Denied || latest[place{v.Tag, v.Dataset}] != i || dataset != "" && v.Dataset != dataset {
 			continue
 		}
+		if p.access.onlyLive && listed[v.Tag] {
+			continue
+		}
+		listed[v.Tag] = true
 		row := Row{
 			Key:       p.token(h, v).String(),
 			Dataset:   v.Dataset,
@@ -218,6 +231,34 @@ func (p *page) appendRows(rows []Row, h *store.IdentityValues, dataset string) (
 	return rows, disclosed
 }
 
+// seeInExport denies the removed values that an export has no row for.
+func (p *page) seeInExport(h *store.IdentityValues, v *store.Value) (Status, string) {
+	status, text := p.see(h, v)
+	if status == Removed && (p.access.onlyLive || !p.wasWithinPurpose(h, v.Kind)) {
+		return Denied, ""
+	}
+	return status, text
+}
+
+// wasWithinPurpose reports whether the purpose, if there is one, could ever have used a value.
+// An erasure also ends the record of who had consented, so the erased count as never asked.
+func (p *page) wasWithinPurpose(h *store.IdentityValues, k *store.Kind) bool {
+	c := p.store.Config
+	purpose := c.Purpose(p.access.Purpose)
+	if purpose == nil || p.access.View == Development {
+		return true
+	}
+	consents := p.consents[h.Number]
+	grant := consents[purpose.Name].Grant
+	isErased := consents.Mark(ledger.Scheduled, "").Status != ""
+	if purpose.NeedsConsent() && (grant == nil || isErased) {
+		return false
+	}
+	d := c.Dataset(k.Dataset)
+	asGiven := Consents{purpose.Name: {Status: ledger.Given, Grant: grant}}
+	return d != nil && asGiven.Allow(d, purpose, k.ValueType)
+}
+
 // idOf finds the identity's own id among its values, which may have others of
 // that type, such as a previous customer number.
 func (p *page) idOf(h *store.IdentityValues) (id string) {
@@ -227,7 +268,7 @@ func (p *page) idOf(h *store.IdentityValues) (id string) {
 		if v.ValueType != h.Space.IDType || v.Removed == nil && area.Blind(v.ValueType, v.Text) != h.Blind {
 			continue
 		}
-		switch status, text := p.see(h, v); status {
+		switch status, text := p.seeInExport(h, v); status {
 		case Present:
 			return text
 		case Removed:

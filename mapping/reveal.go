@@ -12,7 +12,7 @@ import (
 
 // Revealed is the answer for one token.
 type Revealed struct {
-	Token     string    `json:"token"`
+	Token     string    `json:"token" nullable:"true"`
 	Status    Status    `json:"status"`
 	ValueType *string   `json:"value_type"`
 	Value     *string   `json:"value"`
@@ -124,7 +124,7 @@ func Reveal(ctx context.Context, s *store.Store, a Access, texts []string) ([]Re
 		all[i].Token = text
 	}
 	events := []store.Event{disclosed}
-	denied.Refused = "no purpose, consent or right covers the values"
+	denied.Refused = notCovered
 	if denied.Values > 0 && disclosed.Values == 0 {
 		events = []store.Event{denied}
 	} else if denied.Values > 0 {

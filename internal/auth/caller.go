@@ -3,7 +3,9 @@ package auth
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -103,11 +105,22 @@ func (c *Caller) Access(view, purpose, reason string) (mapping.Access, error) {
 	access := mapping.Access{View: cmp.Or(view, mapping.Standard), Purpose: purpose, Reason: reason, Areas: c.Areas}
 	switch {
 	case !c.HasView(access.View):
-		return access, ErrView
+		return access, c.refuseView()
 	case !c.HasPurpose(purpose) && (purpose != "" || access.View != mapping.Development):
-		return access, ErrPurpose
+		return access, fmt.Errorf("%w; it may name: %s", ErrPurpose, strings.Join(c.Purposes, ", "))
 	case access.View == mapping.Legal && len(c.Purposes) > 0: // what a removal has kept has no purpose
-		return access, ErrView
+		return access, c.refuseView()
 	}
 	return access, nil
+}
+
+// refuseView says which views the caller may ask for instead.
+func (c *Caller) refuseView() error {
+	var views []string
+	for _, view := range mapping.Views {
+		if c.HasView(view) && (view != mapping.Legal || len(c.Purposes) == 0) {
+			views = append(views, view)
+		}
+	}
+	return fmt.Errorf("%w; it may use: %s", ErrView, cmp.Or(strings.Join(views, ", "), "none"))
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/removal"
 )
@@ -110,6 +111,9 @@ So are the identities that only mention the person, or that are a near miss.`,
 		if err := mapping.Unlink(ctx, s, name, other); err != nil {
 			return err
 		}
+		if err := warehouse.FollowLinks(ctx, s); err != nil {
+			return err
+		}
 		return a.result(map[string]int{"removed": 1}, "Cut the link.")
 	})
 	rebuild := &cobra.Command{
@@ -121,6 +125,9 @@ So are the identities that only mention the person, or that are a near miss.`,
 	rebuild.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
 		added, err := mapping.RebuildLinks(ctx, s)
 		if err != nil {
+			return err
+		}
+		if err := warehouse.FollowLinks(ctx, s); err != nil {
 			return err
 		}
 		return a.result(added, "Added %s.", count(added.Links, "link"))

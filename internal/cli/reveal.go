@@ -8,6 +8,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"filippo.io/age"
 	"github.com/spf13/cobra"
@@ -58,7 +60,8 @@ const revealBatch = 10_000
 func (a *app) reveal() *cobra.Command {
 	c := &cobra.Command{Use: "reveal TOKEN... | -", Short: "Show the values behind tokens", Args: cobra.MinimumNArgs(1),
 		Long: `Show the values behind tokens, or with - behind the tokens on standard input.
-Each is present, removed, unknown or denied. The audit log records the request.`}
+Each is present, removed, unknown or denied. The audit log records the request.
+An empty line is answered too, without a value, so a column keeps its order.`}
 	readAccess := accessFlags(c)
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
 		access, err := readAccess()
@@ -83,7 +86,7 @@ Each is present, removed, unknown or denied. The audit log records the request.`
 		}
 		var batch []string
 		words := bufio.NewScanner(charset.NewReader(a.stdin, nil))
-		for words.Split(bufio.ScanWords); words.Scan(); {
+		for words.Split(wordsAndEmptyLines()); words.Scan(); {
 			batch = append(batch, strings.Trim(words.Text(), `",`))
 			if len(batch) == revealBatch {
 				if err := reveal(batch); err != nil {
@@ -103,17 +106,65 @@ Each is present, removed, unknown or denied. The audit log records the request.`
 	return c
 }
 
+// wordsAndEmptyLines splits as bufio.ScanWords does, and gives an empty word for a line that has none.
+func wordsAndEmptyLines() bufio.SplitFunc {
+	lineHasWord := false
+	return func(data []byte, atEOF bool) (int, []byte, error) {
+		start := 0
+		for start < len(data) {
+			r, size := utf8.DecodeRune(data[start:])
+			if !unicode.IsSpace(r) {
+				break
+			}
+			start += size
+			if r == '\n' && !lineHasWord {
+				return start, []byte{}, nil
+			}
+			lineHasWord = lineHasWord && r != '\n'
+		}
+		_, word, err := bufio.ScanWords(data[start:], atEOF)
+		lineHasWord = lineHasWord || word != nil
+		return start + len(word), word, err
+	}
+}
+
 func (a *app) mapping() *cobra.Command {
+	return group("mapping", "The mapping from tokens to values and to people", a.mappingExport(), a.mappingPeople())
+}
+
+func (a *app) mappingPeople() *cobra.Command {
+	c := &cobra.Command{Use: "people", Short: "Write a table from the tokens of ids to people", Args: cobra.NoArgs,
+		Long: `Write a row for each token of an id, with a pseudonymous key of its person. Join
+two datasets through it when their subjects differ. It has no real value, and
+leaves out the erased and the restricted. No key crosses an area, a shared
+identifier or a dataset's own token scope.`}
+	output := a.outputFlags(c)
+	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
+		return output(func(format string, out io.Writer) error {
+			line := func(r *mapping.PersonKey) []string { return []string{r.Key, r.Person} }
+			write, finish := rowWriter(format, out, []string{"key", "person"}, line)
+			if err := mapping.PersonKeys(ctx, s, write); err != nil {
+				return err
+			}
+			return finish()
+		})
+	})
+	return c
+}
+
+func (a *app) mappingExport() *cobra.Command {
 	var filter mapping.Filter
 	c := &cobra.Command{Use: "export", Short: "Write a view's mapping as a table", Args: cobra.NoArgs,
 		Long: `Write a view's mapping: a row for each value of each person in each dataset.
-Join its column key to a token of the lake.
+To join its column key to the lake, add --live: each token then has one row, and
+removed values have none.
 
 An export is a copy that no erasure reaches. In CSV, a value that a spreadsheet
 would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 	readAccess := accessFlags(c)
 	c.Flags().StringVar(&filter.Area, "area", "", "only this `AREA`")
 	c.Flags().StringVar(&filter.Dataset, "dataset", "", "only this `DATASET`")
+	live := c.Flags().Bool("live", false, "one row for each token, and only values that may be shown")
 	output := a.outputFlags(c)
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
 		access, err := readAccess()
@@ -125,15 +176,19 @@ would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 		if filter.Area != "" && s.Config.Area(filter.Area) == nil {
 			return fault.Usage("the configuration has no area %q", filter.Area)
 		}
+		export := mapping.Export
+		if *live {
+			export = mapping.ExportLive
+		}
 		return output(func(format string, out io.Writer) error {
 			write, finish := rowWriter(format, out, mappingHeader, mappingLine)
-			if err := mapping.Export(ctx, s, access, filter, write); err != nil {
+			if err := export(ctx, s, access, filter, write); err != nil {
 				return err
 			}
 			return finish()
 		})
 	})
-	return group("mapping", "The mapping from tokens to values", c)
+	return c
 }
 
 var mappingHeader = []string{

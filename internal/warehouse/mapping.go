@@ -36,6 +36,15 @@ var consentLayout = layout{
 	cohortSize: 1 << 16,
 }
 
+// Every analyst reads this table too, so its cohorts are as large.
+var peopleLayout = layout{
+	name:       "_people",
+	columns:    []string{"key String", "person String"},
+	orderBy:    "key",
+	keyColumn:  "key",
+	cohortSize: 1 << 16,
+}
+
 // view is one published mapping.
 type view struct {
 	database, area string
@@ -99,6 +108,27 @@ func (w *Warehouse) consentTable() *table[consentRow] {
 			return err
 		}
 		return mapping.ConsentTableOf(ctx, w.store, selected, write)
+	}
+	return t
+}
+
+type personRow struct {
+	mapping.PersonKey
+	Cohort uint32 `parquet:"_cohort"`
+}
+
+func (w *Warehouse) peopleTable() *table[personRow] {
+	t := &table[personRow]{Warehouse: w, layout: &peopleLayout, database: w.store.Config.ClickHouse.Database}
+	t.keyRow = func(key string, cohort uint32) personRow { return personRow{mapping.PersonKey{Key: key}, cohort} }
+	t.export = func(ctx context.Context, selected store.Selection, l *loader[personRow]) error {
+		write := func(rows []mapping.PersonKey, owners []int64) (err error) {
+			for i := 0; err == nil && i < len(rows); i++ {
+				cohort := t.cohortOf(owners[i])
+				err = l.add(ctx, cohort, personRow{rows[i], cohort})
+			}
+			return err
+		}
+		return mapping.PersonKeysOf(ctx, w.store, selected, write)
 	}
 	return t
 }

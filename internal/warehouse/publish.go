@@ -25,7 +25,7 @@ type publishedTable interface {
 	publish(ctx context.Context, u *unpublished) (version string, err error)
 }
 
-// publish brings each configured mapping and the table of consents up to date,
+// publish brings each configured mapping and the tables of people and consents up to date,
 // and drops the mappings that are no longer configured.
 func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
 	wanted := views(w.store.Config.ClickHouse)
@@ -33,6 +33,7 @@ func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
 	for _, v := range wanted {
 		tables = append(tables, w.mappingTable(v))
 	}
+	tables = append(tables, w.peopleTable())
 	if hasConsents(w.store.Config) {
 		tables = append(tables, w.consentTable())
 	}
@@ -46,10 +47,6 @@ func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
 			tx.NoteCopy(mappingCopy + v.database)
 		}
 		copies = tx.Copies()
-		if len(tables) == 0 {
-			tx.EndPublication()
-			return nil
-		}
 		settings, err := settingsOf(tx)
 		u.Unpublished = tx.ReadUnpublished(settings)
 		return err
@@ -57,7 +54,7 @@ func (w *Warehouse) publish(ctx context.Context, done *Synced) error {
 	if err == nil {
 		err = w.dropUnwanted(ctx, copies, wanted)
 	}
-	if err != nil || len(tables) == 0 {
+	if err != nil {
 		return err
 	}
 
@@ -109,8 +106,9 @@ func settingsOf(tx *store.Tx) (string, error) {
 	}
 	open := slices.Compact(slices.Sorted(slices.Values(tx.OpenDatasets())))
 	text, err := json.Marshal([]any{
-		mappingLayout.cohortSize, consentLayout.cohortSize, c.ClickHouse.Database, c.ClickHouse.Mappings,
-		c.Purposes, c.Links, c.PhoneRegion, datasets, tx.SpaceChanges(), open,
+		mappingLayout.cohortSize, consentLayout.cohortSize, peopleLayout.cohortSize,
+		c.ClickHouse.Database, c.ClickHouse.Mappings, c.Purposes, c.Links, c.PhoneRegion,
+		datasets, tx.SpaceChanges(), open,
 	})
 	hash := sha256.Sum256(text)
 	return hex.EncodeToString(hash[:]), err

@@ -7,6 +7,7 @@
 package warehouse
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"github.com/tokenlake/tokenlake/connectors/clickhouse"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // The store notes each database under one of these prefixes.
@@ -51,6 +53,13 @@ func Open(s *store.Store) (*Warehouse, error) {
 	}
 	server, err := clickhouse.Open(s.Config.ClickHouse.URL)
 	return &Warehouse{store: s, server: server, inStep: map[string]string{}}, err
+}
+
+// LakeURL returns the address at which a server, configured or not, reads a lake on S3.
+func LakeURL(c *schemas.Config) string {
+	withServer := *c
+	withServer.ClickHouse = cmp.Or(c.ClickHouse, new(schemas.ClickHouse))
+	return lakeURL(&withServer)
 }
 
 // Close releases the connection.
@@ -110,8 +119,10 @@ func (w *Warehouse) Sync(ctx context.Context) (Synced, error) {
 // if any were ever published there.
 func FollowRemoval(ctx context.Context, s *store.Store, values, rows bool) error {
 	var copies []string
+	var isPublished bool
 	err := s.Read(ctx, func(tx *store.Tx) error {
 		copies = tx.Copies()
+		isPublished = tx.IsPublished()
 		return nil
 	})
 	if err != nil {
@@ -120,10 +131,11 @@ func FollowRemoval(ctx context.Context, s *store.Store, values, rows bool) error
 	has := func(kind string) bool {
 		return slices.ContainsFunc(copies, func(name string) bool { return strings.HasPrefix(name, kind) })
 	}
-	// A restored store may not know of the mappings that the configuration has.
+	// An earlier release may have loaded the lake alone. A restored store may
+	// not know of the mappings that the configuration has.
+	hasPeople := has(lakeCopy) && (isPublished || hasConsents(s.Config) || s.Config.ClickHouse != nil)
 	values = values &&
-		(has(mappingCopy) || has(lakeCopy) && hasConsents(s.Config) ||
-			s.Config.ClickHouse != nil && len(s.Config.ClickHouse.Mappings) > 0)
+		(has(mappingCopy) || hasPeople || s.Config.ClickHouse != nil && len(s.Config.ClickHouse.Mappings) > 0)
 	rows = rows && has(lakeCopy)
 	if !values && !rows {
 		return nil
@@ -147,6 +159,14 @@ func FollowRemoval(ctx context.Context, s *store.Store, values, rows bool) error
 		err = w.syncLake(ctx, new(Synced))
 	}
 	return err
+}
+
+// FollowLinks brings ClickHouse's table of people up to date after links were cut or added.
+func FollowLinks(ctx context.Context, s *store.Store) error {
+	if err := FollowRemoval(ctx, s, true, false); err != nil {
+		return fmt.Errorf("the links are changed, but ClickHouse lacks that until `tokenlake clickhouse sync`: %w", err)
+	}
+	return nil
 }
 
 // Drop drops all that was published, and returns the databases. With forget it

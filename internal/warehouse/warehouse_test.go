@@ -192,7 +192,7 @@ func aSyncKilledAtAnyRequestLoadsEachFileOnce(t *testing.T, f *fixture) {
 		f.configure(f.server.URL(), trips)
 		f.Run("clickhouse", "sync")
 		f.want("default", "SELECT count(), uniqExact(n) FROM DB.trips", "8\t8")
-		f.want("default", "SELECT count() FROM system.tables WHERE database = 'DB'", "1")
+		f.want("default", "SELECT count() FROM system.tables WHERE database = 'DB'", "2") // with _people
 		f.want("default", "TRUNCATE TABLE DB.trips", "")
 	}
 }

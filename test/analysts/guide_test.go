@@ -1,8 +1,12 @@
 package analysts
 
 import (
+	"encoding/json"
+	"fmt"
+	"maps"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,35 +14,116 @@ import (
 	"github.com/tokenlake/tokenlake/test/testenv"
 )
 
-// example returns the first query or program under a heading of a page.
+// example returns the first configuration, query or program under a heading of a page.
 func example(t *testing.T, page, heading string) string {
 	text, err := os.ReadFile("../../docs/" + page)
-	found := regexp.MustCompile("(?s)# " + heading + "\n.*?```(?:sql|python)\n(.*?)```").FindSubmatch(text)
+	pattern := "(?s)# " + regexp.QuoteMeta(heading) + "\n.*?```(?:yaml|sql|python)\n(.*?)```"
+	found := regexp.MustCompile(pattern).FindSubmatch(text)
 	if found == nil {
 		t.Fatalf("%s has no example under %s: %v", page, heading, err)
 	}
 	return string(found[1])
 }
 
-func TestTheGuidesQueriesAgreeOnTheDemosLake(t *testing.T) {
-	s := &site.Site{T: t, Dir: t.TempDir()}
-	s.Run("demo", "--dir", s.Dir)
-	inDemo := strings.NewReplacer("'lake/", "'"+s.Dir+"/lake/", `"lake/`, `"`+s.Dir+"/lake/").Replace
-	var want []string
-	for _, row := range testenv.DuckDB(t, inDemo(example(t, "analysts.md", "DuckDB"))) {
-		want = append(want, row...)
+// recipes returns a program that runs some of the guide's in a site's folder.
+func recipes(t *testing.T, s *site.Site, headings ...string) string {
+	program := fmt.Sprintf("import os\nos.chdir(%q)\n", s.Dir)
+	for _, heading := range headings {
+		program += example(t, "analysts.md", heading)
 	}
-	if len(want) != 15 || want[0] != "Espoo" || want[2] == "0" {
-		t.Fatalf("DuckDB gives %v", want)
+	return program
+}
+
+func exportForRecipes(s *site.Site) {
+	s.Write("views.sql", s.Run("views", "--engine", "duckdb"))
+	s.Write("views.json", s.Run("views", "--engine", "spark", "--json"))
+	s.Run("mapping", "people", "--format", "parquet", "--out", s.Path("people.parquet"))
+	s.Run("mapping", "export", "--live", "--purpose", "service", "--format", "parquet", "--out", s.Path("mapping.parquet"))
+}
+
+func views(s *site.Site, engine string) []string {
+	var script struct{ Statements []string }
+	if err := json.Unmarshal([]byte(s.Run("views", "--engine", engine, "--json")), &script); err != nil {
+		s.T.Fatal(err)
 	}
-	agree := func(t *testing.T, got string) {
-		if strings.Join(strings.Fields(got), " ") != strings.Join(want, " ") {
-			t.Errorf("got %q; DuckDB gives %v", got, want)
+	return script.Statements
+}
+
+func TestTheGuideGivesTheAnswersOfTheSourceFilesOnEveryEngine(t *testing.T) {
+	customers, config := newShop(), example(t, "analysts.md", "Questions")
+	s := customers.open(t, config)
+	exportForRecipes(s)
+	audience := s.Path("audience.parquet")
+	s.Run("mapping", "export", "--live", "--purpose", "marketing", "--format", "parquet", "--out", audience)
+
+	asked := customers[5]
+	var tokens []string
+	for _, line := range s.List("tokens", "email="+asked.email, "--purpose", "service") {
+		if line["dataset"] == "bookings" {
+			tokens = append(tokens, line["token"].(string))
 		}
 	}
-	t.Run("Spark", func(t *testing.T) {
-		testenv.Tool(t, "java")
-		agree(t, testenv.Analysis(t, inDemo(example(t, "analysts.md", "Spark"))))
+	want := customers.answers(asked)
+	questions := slices.Sorted(maps.Keys(want))
+	var queries []string
+	for _, question := range questions {
+		queries = append(queries, strings.Replace(example(t, "analysts.md", question), "TOKEN", strings.Join(tokens, "','"), 1))
+	}
+	check := func(t *testing.T, answers []string) {
+		for i, got := range answers[len(answers)-len(questions):] {
+			if got != want[questions[i]] {
+				t.Errorf("%s %s, want %s", questions[i], got, want[questions[i]])
+			}
+		}
+	}
+	viewOfFile := func(name, from string) string {
+		return "CREATE TEMPORARY VIEW " + name + " AS SELECT * FROM " + fmt.Sprintf(from, s.Path(name+".parquet"))
+	}
+
+	t.Run("DuckDB", func(t *testing.T) {
+		files := []string{viewOfFile("people", "'%s'"), viewOfFile("mapping", "'%s'"), viewOfFile("audience", "'%s'")}
+		check(t, testenv.AskDuckDB(t, slices.Concat(views(s, "duckdb"), files, queries)))
+	})
+	t.Run("Python", func(t *testing.T) {
+		statements := append([]string{viewOfFile("audience", "parquet.`%s`")}, queries...)
+		program := recipes(t, s, "DuckDB", "pandas", "polars", "PySpark")
+		answers, printed := testenv.AskSpark(t, testenv.Analysis, program, statements)
+		check(t, answers)
+		if want := strings.Repeat(customers.byCity()+"\n", 4); printed+"\n" != want {
+			t.Errorf("the recipes print\n%s\nwant\n%s", printed, want)
+		}
+	})
+	t.Run("ClickHouse", func(t *testing.T) {
+		server := testenv.ClickHouse(t, nil)
+		const published = "clickhouse: {url: '%s', mappings: {customer: {views: [standard], purpose: service}}}\n"
+		s := &site.Site{T: t, Dir: s.Dir}
+		s.Configure(fmt.Sprintf(published, server.URL()) + config)
+		s.Run("clickhouse", "sync")
+		recipe := strings.Split(example(t, "analysts.md", "ClickHouse"), ";\n\n")
+		answers := server.Ask(t, append(views(s, "clickhouse"), recipe...))
+		if got := answers[len(answers)-1]; got != strings.ReplaceAll(customers.byCity(), "\n", ", ") {
+			t.Errorf("the recipe gives %s", got)
+		}
+		load := "CREATE VIEW audience AS SELECT * FROM file('" + audience + "')"
+		check(t, server.Ask(t, append([]string{load}, queries...)))
+	})
+}
+
+func TestTheRecipesRunOnTheDemosLake(t *testing.T) {
+	s := &site.Site{T: t, Dir: t.TempDir()}
+	s.Run("demo", "--dir", s.Dir)
+	exportForRecipes(s)
+
+	t.Run("Python", func(t *testing.T) {
+		t.Setenv("TOKENLAKE_URL", "http://"+s.Serve().Addr())
+		t.Setenv("TOKENLAKE_KEY", s.Key("notebook", "analyst", "--view", "standard"))
+		const use = `
+column = pd.Series([None, "removed", db.sql("SELECT min(key) FROM mapping WHERE value_type = 'email'").fetchone()[0]])
+print(reveal(column, "service").str.partition("@")[2].fillna("-").tolist())`
+		printed := testenv.Analysis(t, recipes(t, s, "DuckDB", "Revealing from a notebook")+use)
+		if !strings.HasPrefix(printed, "Espoo ") || !strings.HasSuffix(printed, "['-', '-', 'example.org']") {
+			t.Errorf("the recipes print %s", printed)
+		}
 	})
 	t.Run("ClickHouse", func(t *testing.T) {
 		server := testenv.ClickHouse(t, nil)
@@ -46,19 +131,12 @@ func TestTheGuidesQueriesAgreeOnTheDemosLake(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		s := &site.Site{T: t, Dir: s.Dir}
-		s.Write(
-			"tokenlake.yaml",
-			string(
-				config,
-			)+"clickhouse: {url: '"+server.URL()+"', mappings: {customer: {views: [standard], purpose: service}}}\n",
-		)
+		const published = "clickhouse: {url: '%s', mappings: {customer: {views: [standard], purpose: service}}}\n"
+		s.Write("tokenlake.yaml", string(config)+fmt.Sprintf(published, server.URL()))
 		s.Run("clickhouse", "sync")
-		got, err := server.Query(t.Context(), "default", example(t, "analysts.md", "ClickHouse"))
-		agree(t, got)
-		emails, joinErr := server.Query(t.Context(), "default", example(t, "clickhouse.md", "Mappings"))
-		if err != nil || joinErr != nil || !strings.Contains(emails, "@example.org\t") {
-			t.Errorf("%v; the join gives %q, %v", err, emails, joinErr)
+		emails := server.Ask(t, []string{example(t, "clickhouse.md", "Mappings")})[0]
+		if !strings.Contains(emails, "@example.org ") {
+			t.Errorf("the join gives %q", emails)
 		}
 	})
 }

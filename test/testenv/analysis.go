@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-// Analysis runs a Python program with pycanon and Spark at hand, and returns its output.
+// Analysis runs a Python program with pycanon, Spark, DuckDB, pandas and polars at hand, and returns its output.
 func Analysis(t testing.TB, program string, args ...string) string {
 	t.Helper()
 	return runPython(t, filepath.Join(installed(t, "analysis", "Spark and pycanon"), "bin", "python"), program, args)

@@ -5,10 +5,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"reflect"
 	"strings"
 	"time"
 
 	"filippo.io/age"
+	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/fault"
@@ -24,15 +26,26 @@ var (
 )
 
 type revealRequest struct {
-	Tokens   []string `json:"tokens" maxItems:"50000"`
-	Purpose  string   `json:"purpose,omitempty"`
-	View     string   `json:"view,omitempty" enum:"standard,development,legal" doc:"The default is standard."`
-	Reason   string   `json:"reason,omitempty" doc:"For the audit log. The legal view needs it."`
-	LegalKey string   `json:"legal_key,omitempty" doc:"The legal view's private key. It is not kept."`
+	Tokens   []*string `json:"tokens" maxItems:"50000" doc:"Each gets an answer, also null, removed and withheld."`
+	Purpose  string    `json:"purpose,omitempty"`
+	View     string    `json:"view,omitempty" enum:"standard,development,legal" doc:"The default is standard."`
+	Reason   string    `json:"reason,omitempty" doc:"For the audit log. The legal view needs it."`
+	LegalKey string    `json:"legal_key,omitempty" doc:"The legal view's private key. It is not kept."`
 }
 
 type revealResponse struct {
-	Results []mapping.Revealed `json:"results"`
+	Results []revealResult `json:"results"`
+}
+
+// revealResult gives back a null token as it came.
+type revealResult struct {
+	Token *string `json:"token"`
+	mapping.Revealed
+}
+
+// Schema keeps the name that clients have generated from the document.
+func (revealResult) Schema(r huma.Registry) *huma.Schema {
+	return r.Schema(reflect.TypeFor[mapping.Revealed](), true, "")
 }
 
 type exportRequest struct {
@@ -60,6 +73,7 @@ type zipFile struct {
 
 func (a *API) disclosure() {
 	JSON(a, Route{Pattern: "POST /v1/reveal", Summary: "Show the values behind tokens", Roles: readers}, a.reveal)
+	JSON(a, Route{Pattern: tokensRoute, Summary: "List a person's tokens", Roles: readers}, a.tokens)
 
 	asked := func(ctx context.Context, c *auth.Caller, in *exportRequest) (export.Request, error) {
 		name, err := a.Name(ctx, c, in.Person)
@@ -138,6 +152,16 @@ func (a *API) reveal(ctx context.Context, c *auth.Caller, in *revealRequest) (ou
 			return out, fault.Usage("legal_key is not a private key that `tokenlake keys legal` wrote")
 		}
 	}
-	out.Results, err = mapping.Reveal(ctx, a.Store, access, in.Tokens)
+	texts := make([]string, len(in.Tokens))
+	for i, text := range in.Tokens {
+		if text != nil {
+			texts[i] = *text
+		}
+	}
+	answers, err := mapping.Reveal(ctx, a.Store, access, texts)
+	out.Results = make([]revealResult, len(answers))
+	for i, answer := range answers {
+		out.Results[i] = revealResult{in.Tokens[i], answer}
+	}
 	return out, err
 }

@@ -19,6 +19,7 @@ var postedQuestions = []string{
 	"POST /v1/marks/show",
 	"POST /v1/mydata/show",
 	"POST /v1/reveal",
+	tokensRoute,
 }
 
 // onlyReads reports whether a caller who only reads may use the route. A new

@@ -33,7 +33,8 @@ type outdatedNote struct {
 	Consenting []keys.Blind `json:"consenting,omitempty"`
 }
 
-func (tx *Tx) isPublished() bool { return publications.Get(tx, thePublication) != nil }
+// IsPublished reports whether any table is made from the mapping.
+func (tx *Tx) IsPublished() bool { return publications.Get(tx, thePublication) != nil }
 
 func (tx *Tx) addOutdated(note outdatedNote) {
 	note.ID = NewID()
@@ -59,7 +60,7 @@ func (tx *Tx) OutdateByLinks(links []Link) {
 }
 
 func (tx *Tx) noteGrown(numbers []int64) {
-	if len(numbers) > 0 && tx.isPublished() {
+	if len(numbers) > 0 && tx.IsPublished() {
 		tx.addOutdated(outdatedNote{Grown: packNumbers(numbers)})
 	}
 }
@@ -74,14 +75,14 @@ func (tx *Tx) OutdateByConsents(events []ledger.ConsentEvent) {
 			}
 		}
 	}
-	if len(blinds) > 0 && tx.isPublished() {
+	if len(blinds) > 0 && tx.IsPublished() {
 		tx.addOutdated(outdatedNote{Consenting: blinds})
 	}
 }
 
 // OutdateByEntry notes whom a ledger entry can affect. It is called before the entry is applied.
 func (tx *Tx) OutdateByEntry(e *ledger.Entry) {
-	if len(e.Targets)+len(e.Consents) == 0 && e.ID == "" || !tx.isPublished() {
+	if len(e.Targets)+len(e.Consents) == 0 && e.ID == "" || !tx.IsPublished() {
 		return
 	}
 	var blinds, named []keys.Blind
@@ -99,16 +100,8 @@ func (tx *Tx) OutdateByEntry(e *ledger.Entry) {
 	if e.Kind == ledger.Erasure || e.Kind == ledger.Cancel {
 		blinds = append(blinds, tx.scheduledBlinds(e.ID)...)
 	}
-	switch {
-	case len(blinds) == 0:
-	case len(e.Consents) > 0 || tx.HasConsents():
+	if len(blinds) > 0 {
 		tx.addOutdated(tx.noteOfRelatives(blinds, named, slices.ContainsFunc(e.Consents, isStop)))
-	default:
-		var numbers []int64
-		for _, id := range tx.Identities(blinds) {
-			numbers = append(numbers, id.Number)
-		}
-		tx.addOutdated(outdatedNote{Relatives: packNumbers(numbers)})
 	}
 }
 
@@ -168,19 +161,16 @@ func (tx *Tx) ReadUnpublished(settings string) *Unpublished {
 }
 
 // Outdated selects the identities whose published rows the unpublished changes may concern.
+// They include all relatives, whose consents and person keys depend on each other.
 func (s *Store) Outdated(ctx context.Context, u *Unpublished) (Selection, error) {
 	outdated := Selection{All: u.all, Numbers: u.relatives}.With(Selection{Numbers: u.grown})
-	var isMost, hasConsents bool
+	var isMost bool
 	err := s.Read(ctx, func(tx *Tx) error {
 		isMost = tx.areMost(len(outdated.Numbers))
-		hasConsents = tx.HasConsents()
 		return nil
 	})
 	if err != nil || outdated.All || isMost {
 		return Selection{All: true}, err
-	}
-	if !hasConsents && len(u.unspelled) == 0 {
-		return outdated, nil
 	}
 	r := newRelatives(u.grown, slices.Concat(u.consenting, u.unspelled))
 	for _, blind := range u.consenting {
