@@ -28,6 +28,8 @@ type Leaf struct {
 	Texts   []byte
 	NumText int
 	Indices []uint32
+
+	hasRuns bool // equal Indices tend to follow each other
 }
 
 // AddText appends to Texts, in Parquet's plain encoding.
@@ -125,13 +127,18 @@ func (e *encoded) paginate(c *schema.Column, tokens bool) {
 			texts = texts[size:]
 		case e.hasDictionary():
 			width := bits.Len(uint(max(e.NumText-1, 1)))
-			raw = appendRun(append(raw, byte(width)), e.Indices[values:end], width)
+			raw = append(raw, byte(width))
+			if e.hasRuns {
+				raw = appendRuns(raw, e.Indices[values:end], width)
+			} else {
+				raw = appendRun(raw, e.Indices[values:end], width)
+			}
 		default:
 			raw = e.appendWords(raw, c, values, end)
 		}
 		values = end
 		e.raw = raw
-		if tokens {
+		if tokens && !e.hasRuns {
 			e.data = appendStoredFrame(e.data, raw) // the numbers of tokens are not worth a search
 		} else {
 			e.data = compressor().EncodeAll(raw, e.data)
@@ -160,6 +167,29 @@ func appendRun[T uint8 | uint32](dst []byte, values []T, width int) []byte {
 		return dst
 	}
 	return appendBits(binary.AppendUvarint(dst, uint64(groups)<<1|1), values, width, groups*width)
+}
+
+// appendRuns is appendRun, but writes a value that repeats only once. A bit-packed run
+// that is not the last must have whole groups of eight.
+func appendRuns(dst []byte, values []uint32, width int) []byte {
+	written := 0
+	for at := 0; at < len(values); {
+		end := at + 1
+		for end < len(values) && values[end] == values[at] {
+			end++
+		}
+		isRun := end-at >= 8 || at == written && end-at >= 3
+		if !isRun {
+			at += 8
+			continue
+		}
+		dst = appendRun(dst, values[written:at], width)
+		dst = binary.AppendUvarint(dst, uint64(end-at)<<1)
+		dst = binary.LittleEndian.AppendUint32(dst, values[at])[:len(dst)+(width+7)/8]
+		written = end
+		at = end
+	}
+	return appendRun(dst, values[written:], width)
 }
 
 func appendBits[T uint8 | uint32 | uint64](dst []byte, values []T, width, size int) []byte {

@@ -51,19 +51,14 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 	schema := readers[0].MetaData().Schema
 	options := plainOptions()
 	groups, most := regroup(readers)
-	roles := make([]Role, len(first.Columns))
-	ids := first.listed(idsKey)
-	for i, c := range first.Columns {
+	roles := first.roles()
+	for i, role := range roles {
 		switch path := schema.Column(i).Path(); {
-		case ids(i):
-			roles[i] = IDs
+		case role == IDs:
 			options = append(options, parquet.WithStatsFor(path, false), parquet.WithBloomFilterEnabledFor(path, true),
 				parquet.WithBloomFilterFPPFor(path, falsePositives), parquet.WithBloomFilterNDVFor(path, most))
-		case c.Tokens:
-			roles[i] = Tokens
+		case role == Tokens:
 			options = append(options, parquet.WithStatsFor(path, false))
-		case c.Redacted:
-			roles[i] = Redacted
 		case schema.Column(i).PhysicalType() != parquet.Types.ByteArray:
 			options = append(options, parquet.WithDictionaryFor(path, false))
 		}
@@ -82,6 +77,23 @@ func Rewrite(files [][]byte, edit Edit) ([]byte, error) {
 	}
 	err = errors.Join(describe(w.AppendKeyValueMetadata, roles), w.Close())
 	return out.Bytes(), err
+}
+
+// roles returns the Role of each column.
+func (f *File) roles() []Role {
+	roles := make([]Role, len(f.Columns))
+	isID := f.listed(idsKey)
+	for i, c := range f.Columns {
+		switch {
+		case isID(i):
+			roles[i] = IDs
+		case c.Tokens:
+			roles[i] = Tokens
+		case c.Redacted:
+			roles[i] = Redacted
+		}
+	}
+	return roles
 }
 
 // merged is row groups that become one.
