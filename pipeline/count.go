@@ -38,7 +38,9 @@ func (w *worker) count(c *store.Commit, segments []*segment, took time.Duration)
 	}
 	w.countSightings(segments)
 	turnedAway := w.countTurnedAway(c.Dataset, segments)
-	w.result.Read += inFiles + c.Rejects + skipped
+	expired := w.countExpired(c.Dataset, segments)
+	w.result.Read += inFiles + c.Rejects + skipped + expired
+	w.result.Expired += expired
 	w.result.Written += inFiles - turnedAway
 	w.result.TurnedAway += turnedAway
 	w.result.Rejected += c.Rejects
@@ -70,7 +72,7 @@ func (w *worker) countTurnedAway(dataset string, segments []*segment) (n int) {
 	for _, seg := range segments {
 		for i := seg.chunk.Skip; i < len(seg.chunk.Rows); i++ {
 			fate := seg.chunk.Rows[i].Fate
-			if fate != rows.TurnedAway && fate != rows.Repeated {
+			if fate != rows.TurnedAway && fate != rows.Repeated || seg.chunk.Rows[i].Expired {
 				continue
 			}
 			n++

@@ -78,7 +78,11 @@ func (w *worker) sendBatches(ctx context.Context, batches chan<- []*segment, flu
 		mustMakeRoom := b == largest && totalSize >= w.budget.gathered
 		isDue := time.Now().After(b.due)
 		if flushAll || isFull || mustMakeRoom || isDue {
-			err := send(ctx, batches, b.segments)
+			err := w.markExpired(ctx, b.segments)
+			if err != nil {
+				return err
+			}
+			err = send(ctx, batches, b.segments)
 			if err != nil {
 				return err
 			}

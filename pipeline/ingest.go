@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/tokenlake/tokenlake/connectors/datafile"
 	"github.com/tokenlake/tokenlake/internal/metrics"
+	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -31,6 +33,26 @@ var errInterrupted = errors.New("interrupted; run the same command again to go o
 // were ingested before are passed over, so the same file again adds nothing,
 // and an interrupted or grown one goes on where it was left.
 func Ingest(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs ...Input) (Result, error) {
+	result, err := ingestAll(ctx, s, d, inputs)
+	if err == nil {
+		tidyLake(ctx, s, d.Name)
+	}
+	return result, err
+}
+
+// tidyLake does what a worker would do in the background. The records are in the lake even if it fails.
+func tidyLake(ctx context.Context, s *store.Store, dataset string) {
+	_, err := lake.MergeBackfill(ctx, s, dataset, 0)
+	if err != nil {
+		s.Log.Warn("could not merge the backfill's files; `tokenlake lake compact` does that", "error", err)
+	}
+	err = lake.Prune(ctx, s, time.Now())
+	if err != nil {
+		s.Log.Warn("could not prune the history of commits; the next ingest tries again", "error", err)
+	}
+}
+
+func ingestAll(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs []Input) (Result, error) {
 	w, err := newWorker(ctx, s, metrics.New(nil), []*schemas.Dataset{d})
 	if err != nil {
 		return w.result, err

@@ -3,6 +3,8 @@ package removal
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -31,11 +33,16 @@ func dropRows(
 		tx.Tokens(numbers, func(t token.Token, _ *store.Kind) { tokens[t] = true })
 		return nil
 	})
+	var missing []error // these hold up no other dataset
 	// Every dataset and token column is read: a restored store does not know all
 	// the places that a token has reached.
 	for i := 0; err == nil && i < len(datasets); i++ {
 		var done lake.Rewritten
 		done, err = dropRowsOf(ctx, s, datasets[i], tokens)
+		if errors.Is(err, lake.ErrMissing) {
+			missing = append(missing, err)
+			err = nil
+		}
 		total.Files += done.Files
 		total.Rows += done.Rows
 		total.HeldRows += done.HeldRows
@@ -44,6 +51,10 @@ func dropRows(
 	if total.HeldRows > 0 {
 		s.Log.Warn("the purge left rows that are about someone under a legal hold too; after its release, "+
 			"`tokenlake lake purge --run RUN` drops them", "rows", total.HeldRows, "hold", total.Hold)
+	}
+	if err == nil && len(missing) > 0 {
+		return total, fmt.Errorf("the purge has dropped their rows from the files that are there (%d this time), but %w",
+			total.Rows, errors.Join(missing...))
 	}
 	return total, err
 }

@@ -7,6 +7,7 @@ type Dataset struct {
 	Name     string
 	Source   Source   `yaml:"source" doc:"Where run reads the records, and how they are wrapped. ingest needs no topic."`
 	Time     string   `yaml:"time" doc:"The plain date or timestamp field that is the event time. The default is arrival time."`
+	Keep     Period   `yaml:"keep" doc:"How long an event date stays in the lake, such as 2y. The default is for ever."`
 	Purposes []string `yaml:"purposes" doc:"The purposes that the dataset serves. The default is all."`
 	Nulls    []string `yaml:"nulls" doc:"More spellings of a missing value."`
 

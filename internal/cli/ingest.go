@@ -206,6 +206,9 @@ func (a *app) reportRecords(r pipeline.Result) error {
 	if r.TurnedAway > 0 {
 		text += fmt.Sprintf(", %s turned away", humanize.Comma(int64(r.TurnedAway)))
 	}
+	if r.Expired > 0 {
+		text += fmt.Sprintf(", %s left out as expired", humanize.Comma(int64(r.Expired)))
+	}
 	if r.RefusedDeletes > 0 {
 		text += fmt.Sprintf(", %s NOT carried out", count(r.RefusedDeletes, "delete"))
 	}

@@ -2,20 +2,21 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
-	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/removal"
 )
 
 func (a *app) lake() *cobra.Command {
-	return group("lake", "Rewrite files of the lake", a.compact(), a.purge())
+	return group("lake", "Look after the files of the lake", a.compact(), a.purge(), a.expire(), a.repair())
 }
 
 // lakeDatasets returns the named datasets, or all. It knows those that have
@@ -35,8 +36,9 @@ func lakeDatasets(ctx context.Context, s *store.Store, names []string) ([]string
 
 func (a *app) compact() *cobra.Command {
 	return &cobra.Command{Use: "compact [DATASET...]", Short: "Merge small files, beside running workers",
-		Long: `Merge the small files of each event date. No row is ever missing, but for a moment
-a reader can see a merged file beside its parts, or list a part that is then gone.
+		Long: `Merge the small files of each event date, with their rows ordered by person, and
+prune the history of commits. No row is ever missing, but for a moment a reader that
+lists the folder can see a merged file beside its parts, or a part that is then gone.
 After a crash that lasts until a worker or this command runs again.`,
 		RunE: a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
 			names, err := lakeDatasets(ctx, s, args)
@@ -47,7 +49,16 @@ After a crash that lasts until a worker or this command runs again.`,
 			if err != nil {
 				return err
 			}
-			return a.result(done, "Merged %s into %d.", count(done.Merged, "file"), done.Written)
+			err = lake.Prune(ctx, s, time.Now())
+			if err != nil {
+				return err
+			}
+			err = a.result(done, "Merged %s into %d.", count(done.Merged, "file"), done.Written)
+			if err == nil && done.Missing > 0 {
+				a.say("Missing from the lake: %s. See `tokenlake lake repair --help`.", count(done.Missing, "file"))
+				return errFindings
+			}
+			return err
 		})}
 }
 
@@ -90,8 +101,8 @@ After a crash, run the command again.`,
 		} else {
 			done, err = a.blankColumn(ctx, s, names[0], *column, *skipHeld)
 		}
-		if err == nil {
-			err = warehouse.FollowRemoval(ctx, s, false, true)
+		if err == nil || errors.Is(err, lake.ErrMissing) {
+			err = errors.Join(err, removal.FollowLake(ctx, s))
 		}
 		if err != nil {
 			return err

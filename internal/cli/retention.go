@@ -26,7 +26,11 @@ func (a *app) retention() *cobra.Command {
 		if o.DryRun {
 			verb = "Would remove"
 		}
-		return a.result(result, "%s %s", verb, describeRetention(result))
+		err = a.result(result, "%s %s", verb, describeRetention(result))
+		if err != nil {
+			return err
+		}
+		return a.applyKeep(ctx, s, o.DryRun)
 	})
 	return group("retention", "Apply the areas' retention periods", c)
 }

@@ -56,7 +56,10 @@ type Row struct {
 	Offset    int64
 	Partition int32
 	Fate      Fate // set by the tokenizer
+	Expired   bool // its date has been dropped from the lake, so it is not written
 }
+
+func (r *Row) isWritten() bool { return r.Fate != SetAside && !r.Expired }
 
 // Fate is what an erasure of someone else, or one since undone, makes of a row.
 type Fate uint8

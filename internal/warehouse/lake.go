@@ -3,6 +3,7 @@ package warehouse
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -18,8 +19,10 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
+// syncLake loads all that it can before it reports files that are missing from the lake.
 func (w *Warehouse) syncLake(ctx context.Context, done *Synced) error {
 	c := w.store.Config
+	var missing []error
 	for _, d := range c.Datasets {
 		fields := slices.DeleteFunc(
 			rows.NewLayout(c, d).Schema.Fields(),
@@ -32,13 +35,18 @@ func (w *Warehouse) syncLake(ctx context.Context, done *Synced) error {
 		if err == nil && c.ClickHouse.Lake == "load" {
 			err = again(ctx, func() error { return w.load(ctx, d.Name, done) })
 		}
+		if errors.Is(err, lake.ErrMissing) {
+			missing = append(missing, err)
+			delete(w.inStep, d.Name)
+			continue
+		}
 		if err != nil {
 			clear(w.inStep)
 			return fmt.Errorf("dataset %s: %w", d.Name, err)
 		}
 		w.inStep[d.Name] = ""
 	}
-	return nil
+	return errors.Join(missing...)
 }
 
 // define makes a dataset's table or view, or fits it to the configuration.
@@ -123,7 +131,8 @@ func (w *Warehouse) load(ctx context.Context, dataset string, done *Synced) erro
 	}
 	database := w.store.Config.ClickHouse.Database
 	table := clickhouse.Name(database, dataset)
-	return w.staged(ctx, database, dataset, "AS "+table, func(staging string) error {
+	var lost []store.File
+	err := w.staged(ctx, database, dataset, "AS "+table, func(staging string) error {
 		files, dates, err := w.changedDates(ctx, dataset)
 		if err != nil {
 			return err
@@ -148,13 +157,16 @@ func (w *Warehouse) load(ctx context.Context, dataset string, done *Synced) erro
 			if len(files[date])-len(missing) < len(loaded[date]) { // it has rows of a file that was merged or rewritten
 				missing, verb = files[date], "REPLACE"
 			}
-			if err := w.move(ctx, staging, table, verb, date, missing, done); err != nil {
+			notFound, err := w.move(ctx, staging, table, verb, date, missing, done)
+			if err != nil {
 				return err
 			}
+			lost = append(lost, notFound...)
 			w.inStep[dataset+"/"+date] = fmt.Sprint(files[date])
 		}
 		return nil
 	})
+	return cmp.Or(err, lake.Missing(lost))
 }
 
 // changedDates returns the files by date, and the dates at which they are not
@@ -216,19 +228,20 @@ func (w *Warehouse) loaded(ctx context.Context, table string, dates []string) (m
 }
 
 // move loads files of one date into staging, and attaches them to the table
-// or replaces that date with them.
+// or replaces that date with them. It returns those that are missing from the lake.
 func (w *Warehouse) move(
 	ctx context.Context,
 	staging, table, verb, date string,
 	files []store.File,
 	done *Synced,
-) error {
-	if len(files) == 0 && verb == "ATTACH" {
-		return nil
-	}
+) (lost []store.File, err error) {
 	var total int64
 	for _, f := range files {
 		content, err := lake.Get(ctx, w.store, f)
+		if errors.Is(err, lake.ErrMissing) {
+			lost = append(lost, f)
+			continue
+		}
 		if err == nil {
 			err = w.server.Exec(
 				ctx,
@@ -245,19 +258,23 @@ func (w *Warehouse) move(
 			err = w.server.Load(ctx, staging, content)
 		}
 		if err != nil {
-			return err
+			return nil, err
 		}
 		total += f.Rows
 	}
+	found := len(files) - len(lost)
+	if found == 0 && verb == "ATTACH" {
+		return lost, nil
+	}
 	partition := clickhouse.Text(date)
 	changes := []string{fmt.Sprintf("ALTER TABLE %s %s PARTITION %s FROM %s", table, verb, partition, staging)}
-	if len(files) == 0 {
+	if found == 0 {
 		changes = []string{moveOut(table, partition, staging), deleteOldParts(table)}
 	}
-	err := w.server.Exec(ctx, append(changes, "TRUNCATE TABLE "+staging+" SYNC")...)
+	err = w.server.Exec(ctx, append(changes, "TRUNCATE TABLE "+staging+" SYNC")...)
 	if err == nil {
-		done.Files = done.Files + len(files)
+		done.Files = done.Files + found
 		done.Rows = done.Rows + total
 	}
-	return err
+	return lost, err
 }

@@ -44,6 +44,10 @@ type Request struct {
 	Ref      string
 	Action   string // for the audit log; the default is export and the right
 
+	// Whole refuses the export while files are missing from the lake, for a recipient who would not be told
+	// what it lacks. One with a Purpose is always refused then.
+	Whole bool
+
 	// Confirm, if set, can still refuse the export, under the write lock that logs it.
 	Confirm func(*store.Tx) error
 }
@@ -60,7 +64,7 @@ var errForbidden = fault.Refuse("the person is restricted, or has objected to th
 // Export is what is handed to the person.
 type Export struct {
 	Right       Right                       `json:"right"`
-	Outcome     string                      `json:"outcome" enum:"exported,ambiguous" doc:"With ambiguous, more may be theirs."`
+	Outcome     string                      `json:"outcome" enum:"exported,ambiguous,incomplete" doc:"With ambiguous, more may be theirs. With incomplete, files are missing from the lake."`
 	Created     time.Time                   `json:"created_ts"`
 	Controller  *Controller                 `json:"controller,omitempty"`
 	Identifiers []mapping.Name              `json:"identifiers"`
@@ -74,7 +78,7 @@ type Export struct {
 
 	ErasureDue time.Time `json:"erasure_due_ts,omitzero" doc:"When all of this is erased, if that is scheduled."`
 
-	// Unreached is the part of LeftOut that no right gives, and Unsure is why the Outcome is ambiguous.
+	// Unreached is the part of LeftOut that no right gives, and Unsure is why the Outcome is not exported.
 	Unreached []LeftOut `json:"-"`
 	Unsure    error     `json:"-"`
 }
@@ -85,7 +89,7 @@ type LeftOut struct {
 	Field   string `json:"field,omitempty"`
 	Reason  string `json:"reason"`
 	// Records, if set, says that these are left out, and not a whole dataset.
-	Records string `json:"records,omitempty" enum:"rejects,inbox,legal_copies,shared,mentions"`
+	Records string `json:"records,omitempty" enum:"rejects,inbox,legal_copies,shared,mentions,missing_files"`
 }
 
 // ErrUnknown means that the store has nobody under a name.
@@ -147,7 +151,10 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 			e.LeftOut = append(e.LeftOut, LeftOut{Dataset: name, Reason: reason})
 			continue
 		}
-		rows, err := find(ctx, s, files, name, who)
+		rows, missing, err := find(ctx, s, files, name, who)
+		if err == nil {
+			err = e.noteMissing(r, missing)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -184,6 +191,26 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 		}
 		return nil
 	})
+}
+
+// noteMissing says in the export that it lacks whatever these files of a dataset had of the person.
+func (e *Export) noteMissing(r Request, missing []store.File) error {
+	if len(missing) == 0 {
+		return nil
+	}
+	if r.Whole || r.Purpose != "" {
+		return lake.Missing(missing)
+	}
+	e.Unreached = append(e.Unreached, LeftOut{
+		Dataset: missing[0].Dataset,
+		Records: "missing_files",
+		Reason:  "files are missing from the lake, so there may have been more records of " + lake.DescribeDates(missing),
+	})
+	if e.Unsure == nil {
+		e.Outcome = "incomplete"
+		e.Unsure = lake.Missing(missing)
+	}
+	return nil
 }
 
 func readSubject(tx *store.Tx, r Request, e *Export) (*subject, error) {
@@ -226,14 +253,14 @@ func readSubject(tx *store.Tx, r Request, e *Export) (*subject, error) {
 
 // find returns the person's rows in the order of their event dates. It passes
 // over files from before the person's first commit, and by their Bloom filters
-// most row groups without them.
+// most row groups without them. It also returns the files that it found missing.
 func find(
 	ctx context.Context,
 	s *store.Store,
 	files []store.File,
 	dataset string,
 	who *subject,
-) ([]parquet.Record, error) {
+) (rows []parquet.Record, missing []store.File, err error) {
 	files = slices.DeleteFunc(
 		slices.Clone(files),
 		func(f store.File) bool { return f.Dataset != dataset || f.Commit < who.first[dataset] },
@@ -250,8 +277,9 @@ func find(
 			ids[t] = true
 		}
 	}
-	err := parallel.Each(len(files), 2*runtime.GOMAXPROCS(0), func(i int) error {
-		return lake.Read(ctx, s, files[i], func(f *parquet.File) (err error) {
+	isMissing := make([]bool, len(files))
+	err = parallel.Each(len(files), 2*runtime.GOMAXPROCS(0), func(i int) error {
+		err := lake.Read(ctx, s, files[i], func(f *parquet.File) (err error) {
 			if columns := idColumns(d, f, who.idTypes); columns != nil {
 				found[i], err = f.Find(columns, ids)
 				return err
@@ -265,8 +293,18 @@ func find(
 			found[i], err = f.Find(columns, all)
 			return err
 		})
+		isMissing[i] = errors.Is(err, lake.ErrMissing)
+		if isMissing[i] {
+			return nil
+		}
+		return err
 	})
-	return append([]parquet.Record{}, slices.Concat(found...)...), err
+	for i, f := range files {
+		if isMissing[i] {
+			missing = append(missing, f)
+		}
+	}
+	return append([]parquet.Record{}, slices.Concat(found...)...), missing, err
 }
 
 func fieldOf(d *schemas.Dataset, path string) *schemas.Field {

@@ -151,7 +151,7 @@ func (g gdprAPI) query(ctx context.Context, _ *auth.Caller, in *Profile) (*tree,
 	if err != nil {
 		return nil, err
 	}
-	e, err := export.Gather(ctx, g.Store, export.Request{Name: name, Right: export.Access})
+	e, err := export.Gather(ctx, g.Store, export.Request{Name: name, Right: export.Access, Whole: true})
 	unsure, isUnsure := errors.AsType[*mapping.UnsureError](err)
 	if errors.Is(err, export.ErrUnknown) {
 		return &tree{Status: http.StatusNoContent}, nil

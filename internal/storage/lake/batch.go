@@ -177,6 +177,9 @@ func place(ctx context.Context, s *store.Store, c *store.Commit, i int) error {
 
 // replacedNames returns the names that a commit takes out of the lake.
 func replacedNames(c *store.Commit) []string {
+	if c.Lost {
+		return nil
+	}
 	return slices.DeleteFunc(slices.Clone(c.Replaces), func(name string) bool {
 		return slices.ContainsFunc(c.Files, func(f store.File) bool { return f.Name == name })
 	})

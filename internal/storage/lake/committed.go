@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/connectors/parquet"
-	"github.com/tokenlake/tokenlake/internal/storage/objects"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
@@ -83,7 +82,7 @@ func ArrivedSince(ctx context.Context, s *store.Store, files []store.File, since
 
 // replacedBy returns the files that a commit replaced, as far as the lake still has its manifest.
 func replacedBy(ctx context.Context, s *store.Store, seq int64) ([]string, error) {
-	manifest, err := s.Lake.Get(ctx, objects.Numbered(commitsFolder, seq))
+	manifest, err := getManifest(ctx, s, seq)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {

@@ -1,6 +1,7 @@
 package lake
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,7 +35,7 @@ func Files(ctx context.Context, s *store.Store, dataset string) (files []store.F
 }
 
 // Read opens a file for do. It returns store.ErrFenced if that fails because
-// the file was merged or rewritten after Files listed it.
+// the file was merged or rewritten after Files listed it, and ErrMissing if someone has deleted it.
 func Read(ctx context.Context, s *store.Store, f store.File, do func(*parquet.File) error) error {
 	content, closer, err := s.Lake.Open(ctx, f.Name)
 	if err == nil {
@@ -61,12 +62,18 @@ func explain(ctx context.Context, s *store.Store, f store.File, err error) error
 	if err == nil {
 		return nil
 	}
-	if fenced := s.Read(ctx, fence([]store.File{f})); errors.Is(fenced, store.ErrFenced) {
+	fenced := s.Read(ctx, fence([]store.File{f}))
+	if errors.Is(fenced, store.ErrFenced) {
 		return fenced
-	} else if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s is missing from the lake", f.Name)
 	}
-	return fmt.Errorf("%s: %w", f.Name, err)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s: %w", f.Name, err)
+	}
+	err = cmp.Or(fenced, s.CheckLake(ctx))
+	if err != nil {
+		return err
+	}
+	return fmt.Errorf("%s is %w; %s", f.Name, ErrMissing, missingAdvice)
 }
 
 // isLost reports whether the lake lacks a file, or has it in another size, though nothing has replaced it.
@@ -126,36 +133,11 @@ func fence(files []store.File) func(*store.Tx) error {
 	}
 }
 
-// replace commits one file, made from the given ones, in their place. Its name
-// is that of the original if there is only one, so that a reader sees the one
-// or the other. Without rows there is no file.
-func replace(ctx context.Context, s *store.Store, old []store.File, edit parquet.Edit) error {
-	b := Begin(s, old[0].Dataset)
-	made := store.File{Name: old[0].Name, Rows: -int64(len(edit.Drop))}
-	if len(old) > 1 {
-		made.Name = b.Name(path.Dir(old[0].Name))
-	}
-	for _, f := range old {
-		made.Rows += f.Rows
-	}
-	return b.replace(ctx, old, func() (err error) {
-		contents := make([][]byte, len(old))
-		for i, f := range old {
-			contents[i], err = Get(ctx, s, f)
-			if err != nil {
-				return err
-			}
-		}
-		if made.Rows == 0 {
-			return nil
-		}
-		data, err := parquet.Rewrite(contents, edit)
-		if err != nil {
-			return explain(ctx, s, old[0], err)
-		}
-		b.Files = []store.File{made}
-		return b.Stage(ctx, 0, data)
-	})
+// rewrite commits an edited copy of a file in its place. Without rows there is no copy.
+func rewrite(ctx context.Context, s *store.Store, f store.File, edit parquet.Edit) error {
+	b := Begin(s, f.Dataset)
+	err := b.StageEdit(ctx, f, edit)
+	return b.commitInPlaceOf(ctx, []store.File{f}, err, nil)
 }
 
 // replace commits and publishes the files that stage adds, in the place of the old ones.
@@ -163,10 +145,19 @@ func (b *Batch) replace(ctx context.Context, old []store.File, stage func() erro
 	for _, f := range old {
 		b.Replaces = append(b.Replaces, f.Name)
 	}
-	err := stage()
+	return b.commitInPlaceOf(ctx, old, stage(), nil)
+}
+
+// commitInPlaceOf commits and publishes the batch if the old files are unchanged. After an error
+// in staging it only clears up. also, unless nil, runs in the transaction and may refuse it.
+func (b *Batch) commitInPlaceOf(ctx context.Context, old []store.File, err error, also func(*store.Tx) error) error {
 	if err == nil {
 		err = b.store.Write(ctx, func(tx *store.Tx) error {
-			if err := fence(old)(tx); err != nil {
+			err := fence(old)(tx)
+			if err == nil && also != nil {
+				err = also(tx)
+			}
+			if err != nil {
 				return err
 			}
 			return tx.Record(&b.Commit)
@@ -197,24 +188,28 @@ type Rewritten struct {
 // Rewrite asks plan about each of a dataset's files, and rewrites those for
 // which it returns an edit. It fails if a versioned bucket keeps an old version of
 // any file, whichever call left it. It is safe beside workers and other rewrites.
+// If files are missing it does all the others, and returns a *MissingError.
 func Rewrite(
 	ctx context.Context,
 	s *store.Store,
 	dataset string,
 	plan func(*parquet.File) (parquet.Edit, error),
 ) (Rewritten, error) {
-	total, err := rewriteFiles(ctx, s, dataset, plan)
+	total, missing, err := rewriteFiles(ctx, s, dataset, plan)
 	if err != nil {
 		return total, err
 	}
-	return total, deleteOldVersions(ctx, s, dataset)
+	return total, errors.Join(Missing(missing), deleteOldVersions(ctx, s, dataset))
 }
 
 // Visit reads each of a dataset's files as Rewrite does, and changes none.
 func Visit(ctx context.Context, s *store.Store, dataset string, visit func(*parquet.File) error) error {
-	_, err := rewriteFiles(ctx, s, dataset, func(f *parquet.File) (parquet.Edit, error) {
+	_, missing, err := rewriteFiles(ctx, s, dataset, func(f *parquet.File) (parquet.Edit, error) {
 		return parquet.Edit{}, visit(f)
 	})
+	if err == nil && len(missing) > 0 {
+		return errors.New(Missing(missing).Error()) // unlike after a rewrite, the caller has nothing that is done
+	}
 	return err
 }
 
@@ -223,44 +218,58 @@ func rewriteFiles(
 	s *store.Store,
 	dataset string,
 	plan func(*parquet.File) (parquet.Edit, error),
-) (total Rewritten, err error) {
+) (total Rewritten, missing []store.File, err error) {
 	if err := Recover(ctx, s); err != nil { // abandoned staging files hold the same rows
-		return total, err
+		return total, nil, err
 	}
 	done := map[store.File]bool{}
 	for again := true; again; {
 		files, err := Files(ctx, s, dataset)
 		if err != nil {
-			return total, err
+			return total, nil, err
 		}
 		again = false
 		for _, f := range files {
 			if done[f] {
 				continue
 			}
-			var edit parquet.Edit
-			err := Read(ctx, s, f, func(file *parquet.File) (err error) {
-				edit, err = plan(file)
-				return err
-			})
-			if err == nil && !edit.Empty() {
-				err = replace(ctx, s, []store.File{f}, edit)
-				if err == nil {
-					total.Files = total.Files + 1
-					total.Rows = total.Rows + len(edit.Drop)
-				}
-			}
-			if errors.Is(err, store.ErrFenced) {
+			done[f] = true
+			err := rewriteByPlan(ctx, s, f, plan, &total)
+			switch {
+			case errors.Is(err, store.ErrFenced):
 				again = true
-			} else {
-				done[f] = true
-				if err != nil {
-					return total, err
-				}
+				done[f] = false
+			case errors.Is(err, ErrMissing):
+				missing = append(missing, f)
+			case err != nil:
+				return total, nil, err
 			}
 		}
 	}
-	return total, nil
+	return total, missing, nil
+}
+
+func rewriteByPlan(
+	ctx context.Context,
+	s *store.Store,
+	f store.File,
+	plan func(*parquet.File) (parquet.Edit, error),
+	total *Rewritten,
+) error {
+	var edit parquet.Edit
+	err := Read(ctx, s, f, func(file *parquet.File) (err error) {
+		edit, err = plan(file)
+		return err
+	})
+	if err != nil || edit.Empty() {
+		return err
+	}
+	err = rewrite(ctx, s, f, edit)
+	if err == nil {
+		total.Files++
+		total.Rows += len(edit.Drop)
+	}
+	return err
 }
 
 // Date returns a file's event date, as YYYY-MM-DD.

@@ -84,25 +84,61 @@ func cleanManifests(ctx context.Context, s *store.Store, inventory *store.Commit
 		return err
 	}
 	kept := inventory.Inventory.Set()
-	return parallel.Each(len(seqs), 8, func(i int) error {
-		if seqs[i] >= inventory.Seq {
-			return nil
+	clean := func(name string, seq int64, manifest []byte) ([]byte, error) {
+		c, err := parseManifest(name, seq, manifest)
+		if err != nil || seq >= inventory.Seq || c.Dataset != inventory.Dataset {
+			return manifest, err
 		}
-		c, err := readManifest(ctx, s, seqs[i])
-		if err != nil || c.Dataset != inventory.Dataset {
-			return err
-		}
-		before, err := json.Marshal(c)
+		c.ForgetNames(kept)
+		return json.Marshal(c)
+	}
+	err = parallel.Each(len(seqs), 8, func(i int) error {
+		name := objects.Numbered(commitsFolder, seqs[i])
+		before, err := getManifest(ctx, s, seqs[i])
 		if err != nil {
 			return err
 		}
-		c.ForgetNames(kept)
-		after, err := json.Marshal(c)
+		after, err := clean(name, seqs[i], before)
 		if err != nil || bytes.Equal(before, after) {
 			return err
 		}
-		return s.Lake.Put(ctx, objects.Numbered(commitsFolder, c.Seq), after)
+		return s.Lake.Put(ctx, name, after)
 	})
+	if err != nil {
+		return err
+	}
+	numbers, err := objects.NumbersAfter(ctx, s.Lake, historyFolder, 0)
+	for i := 0; err == nil && i < len(numbers); i++ {
+		err = cleanBundle(ctx, s, numbers[i], clean)
+	}
+	return err
+}
+
+// cleaner returns a manifest, read from a named object, without the names that must go.
+type cleaner func(name string, seq int64, manifest []byte) ([]byte, error)
+
+func cleanBundle(ctx context.Context, s *store.Store, number int64, clean cleaner) error {
+	b, err := readBundle(ctx, s, number)
+	if err != nil {
+		return err
+	}
+	changed := false
+	for seq, before := range b.Manifests {
+		after, err := clean(bundleName(number), seq, []byte(before))
+		if err != nil {
+			return err
+		}
+		b.Manifests[seq] = string(after)
+		changed = changed || string(after) != before
+	}
+	if !changed {
+		return nil
+	}
+	data, err := b.encode()
+	if err != nil {
+		return err
+	}
+	return s.Lake.Put(ctx, bundleName(number), data)
 }
 
 // removeEmptyFolders needs the store's write lock. No batch can then commit a file,

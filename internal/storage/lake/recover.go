@@ -12,7 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/parallel"
 	"github.com/tokenlake/tokenlake/internal/storage/objects"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
@@ -65,22 +64,14 @@ func adopt(ctx context.Context, s *store.Store) error {
 	}
 	var commits, rows, rejects int64
 	err = s.Write(ctx, func(tx *store.Tx) error {
-		for _, seq := range slices.Sorted(slices.Values(later)) {
-			if seq <= tx.CommitSeq { // another worker's, made since the first look
-				continue
-			}
-			c, err := readManifest(ctx, s, seq)
-			if err != nil {
-				return err
-			}
+		return eachCommitAfter(ctx, s, tx.CommitSeq, later, func(c *store.Commit) {
 			tx.Adopt(c)
-			commits = commits + 1
-			rejects = rejects + int64(c.Rejects)
-			for i := 0; len(c.Replaces) == 0 && i < len(c.Files); i++ {
-				rows += c.Files[i].Rows
+			commits++
+			rejects += int64(c.Rejects)
+			if len(c.Replaces) == 0 {
+				rows += CountRows(c.Files)
 			}
-		}
-		return nil
+		})
 	})
 	if err == nil && commits > 0 {
 		s.Log.Warn(
@@ -98,19 +89,18 @@ func adopt(ctx context.Context, s *store.Store) error {
 }
 
 func readManifest(ctx context.Context, s *store.Store, seq int64) (*store.Commit, error) {
-	name := objects.Numbered(commitsFolder, seq)
-	data, err := s.Lake.Get(ctx, name)
+	data, err := getManifest(ctx, s, seq)
 	if err != nil {
 		return nil, err
 	}
+	return parseManifest(objects.Numbered(commitsFolder, seq), seq, data)
+}
+
+func parseManifest(name string, seq int64, data []byte) (*store.Commit, error) {
 	c := new(store.Commit)
-	err = json.Unmarshal(data, c)
+	err := json.Unmarshal(data, c)
 	if c.Format > store.CommitFormat {
-		return nil, fault.Refuse(
-			"the lake's %s has format %d, newer than this tokenlake reads; upgrade tokenlake",
-			name,
-			c.Format,
-		)
+		return nil, errNewerFormat(name, c.Format)
 	}
 	names := append(slices.Clone(c.Replaces), c.Dataset+"/"+c.Batch+".parquet")
 	for _, f := range c.Files {
@@ -118,7 +108,7 @@ func readManifest(ctx context.Context, s *store.Store, seq int64) (*store.Commit
 	}
 	outside := func(n string) bool { return !fs.ValidPath(n) || !strings.HasSuffix(n, ".parquet") }
 	if err != nil || c.Seq != seq || slices.ContainsFunc(names, outside) {
-		return nil, fault.Refuse("the lake's %s is damaged; restore it, or a newer backup of the store", name)
+		return nil, errDamaged(name)
 	}
 	return c, nil
 }

@@ -83,7 +83,7 @@ func deleteOldVersionsOf(ctx context.Context, s *store.Store, f store.File) erro
 
 // deleteOldManifests deletes the versions that manifests had before names were taken out of them.
 func deleteOldManifests(ctx context.Context, s *store.Store) error {
-	names, err := namesWithVersions(ctx, s, commitsFolder)
+	names, err := namesWithVersions(ctx, s, commitsFolder, historyFolder)
 	if err == nil {
 		err = parallel.Each(len(names), 8, func(i int) error { return s.Lake.DeleteOldVersions(ctx, names[i]) })
 	}

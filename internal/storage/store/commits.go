@@ -53,6 +53,10 @@ type Commit struct {
 	// Refiles says that the names of the replaced files must be forgotten.
 	Refiles   bool       `json:"refiles,omitempty"`
 	Inventory *Inventory `json:"inventory,omitempty"`
+	// Expires says that the replaced files' dates have expired, and Lost that those files were missing.
+	// A lost file is not deleted, should it come back.
+	Expires bool `json:"expires,omitempty"`
+	Lost    bool `json:"lost,omitempty"`
 }
 
 // CommitFormat is the version of a manifest.
@@ -162,6 +166,10 @@ func (tx *Tx) record(c *Commit, adopted int) {
 	if c.Inventory != nil {
 		tx.applyInventory(c)
 	}
+	if c.Expires || c.Lost {
+		tx.noteDroppedRows(c)
+	}
+	tx.noteBackfill(c)
 }
 
 // Settle ends the doubt about a batch. It reports true if the batch was
@@ -189,10 +197,16 @@ func (tx *Tx) Published(c *Commit) { tx.exec("UPDATE commits SET pending = NULL 
 
 // Files lists a dataset's files by name. The dataset "" means all.
 func (tx *Tx) Files(dataset string) (all []File) {
+	where := ""
+	var args []any
+	if dataset != "" {
+		where = "WHERE name > ? AND name < ?"
+		args = []any{dataset + "/", dataset + "0"}
+	}
 	var f File
 	tx.each(
-		"SELECT name, dataset, commit_seq, row_count, byte_count FROM files WHERE ? IN ('', dataset) ORDER BY name",
-		[]any{dataset},
+		"SELECT name, dataset, commit_seq, row_count, byte_count FROM files "+where+" ORDER BY name",
+		args,
 		func() { all = append(all, f) },
 		&f.Name,
 		&f.Dataset,

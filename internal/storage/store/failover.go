@@ -35,7 +35,8 @@ func (tx *Tx) checkLandmark(seen *landmark) error {
 	if tx.err != nil {
 		return s.wrap(tx.err)
 	}
-	if found != seen.commit {
+	wasPruned := found == "" && seen.seq > 0 && seen.seq <= tx.PrunedCommits()
+	if found != seen.commit && !wasPruned {
 		return s.wentBack()
 	}
 	s.noteLandmark(next)

@@ -30,6 +30,21 @@ func (i *Inventory) Set() map[string]bool {
 // HasOldNames reports whether a dataset was refiled, and its former files may still be named somewhere.
 func (tx *Tx) HasOldNames(dataset string) bool { return oldNames.Get(tx, dataset) != nil }
 
+// IsForgettingNames reports whether any dataset HasOldNames.
+func (tx *Tx) IsForgettingNames() bool { return len(oldNames.All(tx)) > 0 }
+
+// lastRefiling has the last commit that refiled any dataset.
+const lastRefiling, lastRefilingID = Register[int64]("last refiling"), "last"
+
+// LastRefiling returns the last commit that refiled any dataset, or 0.
+func (tx *Tx) LastRefiling() int64 {
+	seq := lastRefiling.Get(tx, lastRefilingID)
+	if seq == nil {
+		return 0
+	}
+	return *seq
+}
+
 // ForgotOldNames records that nothing names the files that went before an inventory.
 func (tx *Tx) ForgotOldNames(inventory *Commit) {
 	if refiled := oldNames.Get(tx, inventory.Dataset); refiled != nil && *refiled < inventory.Seq {
@@ -75,6 +90,7 @@ func forgetFiles(files []File, kept map[string]bool, dataset string, seq int64) 
 // noteRefiling lets an accepted loss follow its rows to their new folders.
 func (tx *Tx) noteRefiling(c *Commit) {
 	oldNames.Put(tx, c.Dataset, &c.Seq)
+	lastRefiling.Put(tx, lastRefilingID, &c.Seq)
 	if !slices.ContainsFunc(c.Replaces, func(name string) bool { return tx.IsLossAccepted(path.Dir(name)) }) {
 		return
 	}

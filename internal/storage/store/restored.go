@@ -44,7 +44,7 @@ func (g *Gap) Concerns(b *LostBatch) bool {
 	hasUnknownTokens := func(f File) bool {
 		return g.UnknownTokens[path.Dir(f.Name)] > 0 || f.isForgotten() && len(g.UnknownTokens) > 0
 	}
-	return !g.Relearned || b.Rejects > 0 || slices.ContainsFunc(b.Files, hasUnknownTokens)
+	return !g.Relearned || b.hidesPeople() || slices.ContainsFunc(b.Files, hasUnknownTokens)
 }
 
 // LostBatch is an adopted commit that took in records. The lake has its rows, but
@@ -57,7 +57,12 @@ type LostBatch struct {
 	Files      []File      `json:"files,omitempty"`
 	Rejects    int         `json:"rejects,omitempty"`
 	LastNumber int64       `json:"last_number"` // an identity with a higher number is not the one in its rows
+	// LacksRows says that some of its rows may have expired or been lost, so the lake does not show who was active.
+	LacksRows bool `json:"lacks_rows,omitempty"`
 }
+
+// hidesPeople reports whether the batch had records of which the lake tells nothing.
+func (b *LostBatch) hidesPeople() bool { return b.Rejects > 0 || b.LacksRows }
 
 // Records counts the batch's rows and rejects.
 func (b *LostBatch) Records() int {
@@ -110,6 +115,26 @@ func (tx *Tx) noteAdoption(c *Commit) {
 	lostBatches.Put(tx, lost.id(), lost)
 }
 
+// noteDroppedRows marks the lost batches that wrote to a date whose files a commit drops.
+func (tx *Tx) noteDroppedRows(c *Commit) {
+	d := tx.Store.Config.Dataset(c.Dataset)
+	if d != nil && len(d.Subjects) == 0 {
+		return
+	}
+	folders := map[string]bool{}
+	for _, name := range c.Replaces {
+		folders[path.Dir(name)] = true
+	}
+	isDropped := func(f File) bool { return folders[path.Dir(f.Name)] }
+	for _, lost := range tx.LostBatches() {
+		if !lost.LacksRows && slices.ContainsFunc(lost.Files, isDropped) {
+			lost.LacksRows = true
+			lostBatches.Put(tx, lost.id(), lost)
+			tx.RelearnAgain()
+		}
+	}
+}
+
 // Gap returns nil unless a restore has left something to make up for.
 func (tx *Tx) Gap() *Gap { return gaps.Get(tx, theGap) }
 
@@ -160,13 +185,13 @@ func (tx *Tx) AcceptLoss(gap *Gap) {
 // Relearned records what a pass over the lake's newer files has found. The gap is
 // closed if nothing is lost.
 func (tx *Tx) Relearned(gap *Gap) {
-	lacksRejects := slices.ContainsFunc(tx.LostBatches(), func(b *LostBatch) bool { return b.Rejects > 0 })
-	if len(gap.UnknownTokens) == 0 && !lacksRejects {
+	lacksRecords := slices.ContainsFunc(tx.LostBatches(), (*LostBatch).hidesPeople)
+	if len(gap.UnknownTokens) == 0 && !lacksRecords {
 		tx.closeGap()
 		return
 	}
 	gap.Relearned = true
-	gap.HidesPeople = gap.HidesPeople || lacksRejects
+	gap.HidesPeople = gap.HidesPeople || lacksRecords
 	gaps.Put(tx, theGap, gap)
 }
 

@@ -1,0 +1,13 @@
+package removal
+
+import (
+	"context"
+
+	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
+)
+
+// FollowLake takes out of the lake's copies whatever has been dropped from its files.
+func FollowLake(ctx context.Context, s *store.Store) error {
+	return warehouse.FollowRemoval(ctx, s, false, true)
+}
