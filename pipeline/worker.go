@@ -28,6 +28,8 @@ type Result struct {
 	// TurnedAway counts records that an erasure left without their person's values,
 	// though their id is not blocked. The lake has their rows, but they are not Written.
 	TurnedAway int `json:"turned_away,omitempty"`
+	// Expired counts the records that were left out because their event date has expired.
+	Expired int `json:"expired,omitempty"`
 	// RefusedDeletes counts the deletes whose id is ambiguous, which wait for an officer.
 	RefusedDeletes int `json:"refused_deletes,omitempty"`
 	// SharedIDs counts the ids that are placeholders, or have several people's values.

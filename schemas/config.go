@@ -28,6 +28,9 @@ type Config struct {
 	Flush     Flush     `yaml:"flush" doc:"When a batch is committed."`
 	Limits    Limits    `yaml:"limits" doc:"Records past a limit are rejected."`
 
+	Compaction    Compaction `yaml:"compaction" doc:"When and how the lake's small files are merged."`
+	RestoreWindow Period     `yaml:"restore_window" doc:"The age of the oldest backup that can be restored, such as 90d. Older history of the lake is deleted. The default is any age."`
+
 	SchemaRegistry *SchemaRegistry `yaml:"schema_registry" doc:"The registry of topics in Avro, Protobuf or JSON Schema."`
 
 	Memory   Size          `yaml:"memory" default:"1GiB" doc:"Memory budget of one process. At least 256MiB."`

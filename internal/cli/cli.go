@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/text/scalar"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -86,7 +87,7 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	if fault.IsUsage(err) {
 		return 2
 	}
-	if errors.As(err, new(unfinished)) {
+	if errors.As(err, new(unfinished)) || errors.As(err, new(*lake.MissingError)) {
 		return 3
 	}
 	return 1

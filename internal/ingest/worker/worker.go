@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -23,7 +24,7 @@ import (
 
 // Check refuses a configuration that gives a worker nothing to do.
 func Check(c *schemas.Config) error {
-	if len(consumer.Subscriptions(c)) == 0 && !c.Removal.HasSchedule() {
+	if len(consumer.Subscriptions(c)) == 0 && !c.Removal.HasSchedule() && !hasUpkeep(c) {
 		return fault.Usage(
 			"no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files",
 		)
@@ -80,6 +81,9 @@ func Run(ctx context.Context, s *store.Store, o pipeline.RunOptions) (result pip
 		return nil
 	})
 	err = UnlessStopped(ctx, g.Wait())
+	if err == nil && o.UntilIdle {
+		newUpkeep(s).once(store.WithActor(ctx, "worker"), 0)
+	}
 	if err == nil && ctx.Err() == nil {
 		err = o.Monitor.Err()
 	}
@@ -98,7 +102,13 @@ func UnlessStopped(ctx context.Context, err error) error {
 
 // RunDueWork carries out the removals and the vacuum that are due: once, or
 // regularly until ctx ends. It is what ends an erasure's grace period.
+// When it works regularly, it looks after the lake too.
 func RunDueWork(ctx context.Context, s *store.Store, m *metrics.Worker, once bool) {
+	if !once {
+		var lakeWork sync.WaitGroup
+		defer lakeWork.Wait()
+		lakeWork.Go(func() { newUpkeep(s).repeat(ctx) })
+	}
 	for ctx.Err() == nil {
 		expireErr := consent.Expire(ctx, s)
 		removeErr := removal.RunDueRemovals(ctx, s)
