@@ -6,18 +6,14 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
-	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
 // Consents returns what each person has said, under any of their identifiers.
-//
-// A no must also bind an identity that came after it and that no link leads to:
-// one that has the person's email in a field that does not link, or their id in
-// another spelling or area. Such identities are identified in full.
+// The stops of everyone in their circle bind them too.
 func (d *Directory) Consents(people ...*Person) []Consents {
 	found := d.eventsOf(people)
-	if !d.searching && d.tx.HasStops() {
-		d.addUnlinkedNoes(people, found)
+	if d.tx.HasStops() {
+		d.addStopsOfCircles(people, found)
 	}
 	return d.settleAll(found)
 }
@@ -34,6 +30,10 @@ func (d *Directory) settleAll(found []events) []Consents {
 // events is what binds one person, each event once.
 type events []*ledger.ConsentEvent
 
+func (all *events) has(id string) bool {
+	return slices.ContainsFunc(*all, func(e *ledger.ConsentEvent) bool { return e.ID == id })
+}
+
 // add prefers the copy of an event that is surely the person's. A yes must be that.
 func (all *events) add(e *ledger.ConsentEvent) {
 	i := slices.IndexFunc(*all, func(other *ledger.ConsentEvent) bool { return other.ID == e.ID })
@@ -41,7 +41,7 @@ func (all *events) add(e *ledger.ConsentEvent) {
 	case e.Status == ledger.Given && isUnsure(e):
 	case i < 0:
 		*all = append(*all, e)
-	case isUnsure((*all)[i]):
+	case isUnsure((*all)[i]) && e.Holders[0].Claim != ledger.Shared:
 		(*all)[i] = e
 	}
 }
@@ -107,146 +107,160 @@ func asPossible(e *ledger.ConsentEvent) *ledger.ConsentEvent {
 	return &unsure
 }
 
-// addUnlinkedNoes follows the identifiers with a no that people hold, but that their links do not lead to.
-func (d *Directory) addUnlinkedNoes(people []*Person, found []events) {
-	unlinked := d.unlinkedIdentifiers(people)
-	stopped := d.leadingToNoes(slices.Concat(unlinked...))
-	var held []reference
-	var heldBy []int
-	for i, theirs := range unlinked {
-		for _, r := range theirs {
-			if stopped[r.Blind] {
-				r.searchKeys = d.tx.Store.SearchKeys(r.id)
-				held = append(held, r)
-				heldBy = append(heldBy, i)
-			}
+// addStopsOfCircles goes by today's evidence, so it does not matter whether that came before a stop or after it.
+func (d *Directory) addStopsOfCircles(people []*Person, found []events) {
+	var names []reference
+	var positions []int
+	for i, isAlone := range d.standAlone(people) {
+		if !isAlone {
+			first := d.node(people[i].Members[0].Identifier)
+			names = append(names, reference{Identifier: first.Identifier, id: first.id, searchKeys: first.searchKeys})
+			positions = append(positions, i)
 		}
 	}
-	if len(held) == 0 {
+	if len(names) == 0 {
 		return
 	}
 	searcher := NewDirectory(d.tx)
 	searcher.Unasked, searcher.ForConsent = true, true
 	searcher.beginSearching()
-	for n, owner := range searcher.identify(held, false) {
-		i := heldBy[n]
-		for _, e := range searcher.eventsReaching(people[i], owner) {
-			if e.Status.IsMark() {
-				found[i].add(e)
-			} else if e.Status.IsNo() {
-				found[i].add(asPossible(e))
+	for n, stops := range searcher.stopsBinding(searcher.identify(names, false)) {
+		theirs := &found[positions[n]]
+		for _, e := range stops {
+			repeatsErasure := e.Status == ledger.Restricted && theirs.has(e.Of)
+			if !repeatsErasure {
+				theirs.add(e)
 			}
 		}
 	}
 }
 
-// leadingToNoes returns the identifiers that have a no, or are linked with one that has.
-func (d *Directory) leadingToNoes(references []reference) map[keys.Blind]bool {
-	nodes := make([]*node, len(references))
-	for i, r := range references {
-		nodes[i] = d.node(r.Identifier)
+// stopsBinding returns for each person the stops of their circle, and those of the
+// people who may have left records under the person's first identifier.
+func (d *Directory) stopsBinding(people []*Person) []events {
+	users := make([][]*node, len(people))
+	for i, p := range people {
+		users[i] = d.otherUsers(p)
 	}
-	nodes = distinct(nodes)
-	d.load(nodes)
-	var blinds []keys.Blind
-	var inUse []Identifier
-	for _, n := range nodes {
-		blinds = append(blinds, n.Blind)
-		if n.isSubject() || len(n.linkers) > 0 {
-			inUse = append(inUse, n.Identifier)
+	allUsers := distinct(slices.Concat(users...))
+	circles := d.circles(slices.Concat(people, d.identifyNodes(allUsers)))
+	circleOfUser := map[*node][]*Person{}
+	for i, user := range allUsers {
+		circleOfUser[user] = circles[len(people)+i]
+	}
+	stops := d.stopsInForce(slices.Concat(circles...))
+	erased := d.scheduledPeople(stops)
+
+	all := make([]events, len(people))
+	for i, p := range people {
+		for _, other := range circles[i] {
+			for _, e := range stops[other] {
+				named := erased[e.Holders[0].Blind]
+				if e.Status == ledger.Scheduled && (named == nil || !named.includes(p.nodes[0])) {
+					e = asRestriction(e)
+				}
+				all[i].add(e)
+			}
+		}
+		for _, user := range users[i] {
+			for _, other := range circleOfUser[user] {
+				all[i].addAsShared(stops[other])
+			}
 		}
 	}
-	people := d.People(inUse, false)
-	for _, p := range people {
-		blinds = append(blinds, p.Blinds()...)
+	return all
+}
+
+// otherUsers returns those who are tied to a person's first identifier, if that is
+// a subject, but are not surely the person.
+func (d *Directory) otherUsers(p *Person) []*node {
+	first := p.nodes[0]
+	if !first.isSubject() {
+		return nil
+	}
+	users := slices.DeleteFunc(first.tied(), func(n *node) bool { return slices.Contains(p.nodes, n) })
+	if len(users) <= mostHolders {
+		return users
+	}
+	blinds := make([]keys.Blind, len(users))
+	for i, n := range users {
+		blinds[i] = n.Blind
 	}
 	stopped := d.tx.Stopped(blinds)
+	return slices.DeleteFunc(users, func(n *node) bool { return !stopped[n.Blind] })
+}
+
+// stopsInForce returns the marks and noes that may be each person's own, and that they have not taken back.
+// For a shared identifier those are the ones that were said under it.
+func (d *Directory) stopsInForce(people []*Person) map[*Person]events {
+	stops := map[*Person]events{}
+	var listed, speakers []*Person
 	for _, p := range people {
-		if slices.ContainsFunc(p.Blinds(), func(b keys.Blind) bool { return stopped[b] }) {
-			stopped[p.Members[0].Blind] = true
-		}
-	}
-	return stopped
-}
-
-// eventsReaching returns the events of an identifier's owner that bind someone who holds it too.
-func (d *Directory) eventsReaching(holder, owner *Person) events {
-	own := holder.Blinds()
-	isHolder := func(n *node) bool { return slices.Contains(own, n.Blind) }
-	asked := owner.nodes[0]
-	switch {
-	case slices.ContainsFunc(owner.nodes, isHolder) || slices.ContainsFunc(asked.twins, isHolder):
-		return d.eventsOf([]*Person{owner})[0]
-	case owner.IsShared(asked.Blind) && slices.ContainsFunc(asked.tied(), isHolder):
-		return d.eventsOf([]*Person{{Shared: owner.Members[:1]}})[0]
-	}
-	return nil
-}
-
-// unlinkedIdentifiers lists for each person what their values could stand for, beyond their Members.
-func (d *Directory) unlinkedIdentifiers(people []*Person) [][]reference {
-	var unopened []int64
-	for _, p := range people {
-		for _, number := range p.Numbers() {
-			if d.opened[number] == nil {
-				unopened = append(unopened, number)
-			}
-		}
-	}
-	d.noteOpened(d.tx.ValuesOf(unopened))
-	changes := d.tx.SpaceChanges()
-	all := make([][]reference, len(people))
-	for i, p := range people {
-		for _, number := range p.Numbers() {
-			if h := d.opened[number]; h != nil {
-				all[i] = d.appendIdentifiers(all[i], h, changes)
-			}
-		}
-		own := p.Blinds()
-		all[i] = slices.DeleteFunc(all[i], func(r reference) bool { return slices.Contains(own, r.Blind) })
-	}
-	return all
-}
-
-// noteOpened spares Consents from opening these identities again.
-func (d *Directory) noteOpened(identityValues []*store.IdentityValues) {
-	if d.opened == nil {
-		d.opened = map[int64]*store.IdentityValues{}
-	}
-	for _, h := range identityValues {
-		d.opened[h.Number] = h
-	}
-}
-
-func (d *Directory) appendIdentifiers(
-	all []reference,
-	h *store.IdentityValues,
-	changes []*store.SpaceChange,
-) []reference {
-	for i := range h.Values {
-		v := &h.Values[i]
-		if v.Removed != nil || !d.tx.IsIndexed(v.Kind) {
+		if _, isListed := stops[p]; isListed {
 			continue
 		}
-		for _, space := range withMoves(store.Space{Area: h.Space.Area, IDType: v.ValueType}, changes) {
-			for _, id := range store.Spellings(v.Text) {
-				all = append(all, reference{Identifier: d.identifier(space, id), id: id})
-			}
+		stops[p] = nil
+		listed = append(listed, p)
+		if p.IsShared(p.Members[0].Blind) {
+			speakers = append(speakers, &Person{Shared: p.Members[:1]})
+		} else {
+			speakers = append(speakers, p)
 		}
 	}
-	return all
+	for i, consents := range d.settleAll(d.eventsOf(speakers)) {
+		for _, standing := range consents {
+			stops[listed[i]] = append(stops[listed[i]], standing.stops()...)
+		}
+	}
+	return stops
 }
 
-// withMoves returns a space with those that datasets have moved from or to.
-func withMoves(s store.Space, changes []*store.SpaceChange) []store.Space {
-	spaces := []store.Space{s}
-	for i := 0; i < len(spaces); i++ {
-		for _, c := range changes {
-			other, moved := otherSpace(c, spaces[i])
-			if moved && !slices.Contains(spaces, other) {
-				spaces = append(spaces, other)
+// stops returns the events that pass on to a person's circle. There a no removes nothing.
+func (s Standing) stops() (found events) {
+	for _, e := range s.History {
+		switch {
+		case e.Holders[0].Claim == ledger.Shared:
+		case e.Status.IsMark():
+			found = append(found, e)
+		case e.Status.IsNo() && s.Status.IsNo():
+			found = append(found, asPossible(e))
+		}
+	}
+	return found
+}
+
+// scheduledPeople returns whom the scheduled erasures among stops would take now, by the identifier that was named.
+func (d *Directory) scheduledPeople(stops map[*Person]events) map[keys.Blind]*Person {
+	var named []*node
+	for _, theirs := range stops {
+		for _, e := range theirs {
+			if n := d.nodes[e.Holders[0].Blind]; n != nil && e.Status == ledger.Scheduled {
+				named = append(named, n)
 			}
 		}
 	}
-	return spaces
+	people := map[keys.Blind]*Person{}
+	for _, p := range d.identifyNodes(distinct(named)) {
+		people[p.Members[0].Blind] = p
+	}
+	return people
+}
+
+// asRestriction is for someone whom a scheduled erasure may mean, but will not erase.
+func asRestriction(scheduled *ledger.ConsentEvent) *ledger.ConsentEvent {
+	restriction := asPossible(scheduled)
+	restriction.ID, restriction.Status = "during "+scheduled.ID, ledger.Restricted
+	restriction.Of = scheduled.ID
+	return restriction
+}
+
+// addAsShared takes in the stops of one of an identifier's users. Their erasure leaves its records in use.
+func (all *events) addAsShared(stops events) {
+	for _, e := range stops {
+		if !all.has(e.ID) && e.Status != ledger.Scheduled {
+			shared := asPossible(e)
+			shared.Holders[0].Claim = ledger.Shared
+			*all = append(*all, shared)
+		}
+	}
 }

@@ -22,6 +22,7 @@ type node struct {
 	targets   []*node // identifiers that it links to
 	wasShared bool    // with someone who is erased
 	traces    []store.Link
+	withdrawn []store.Link // the traces that it has left
 	records   []*store.Record
 
 	// A device's records may name a person to whom the graph has no edge.
@@ -204,8 +205,10 @@ func (d *Directory) load(nodes []*node) {
 	}
 	edges := d.incoming(blinds)
 	for _, l := range d.tx.LinksFrom(numbers) {
-		if !l.FindsOnly {
-			edges = append(edges, edge{byNumber[l.Owner], d.node(Identifier{*l.Space, l.Blind})})
+		if owner := byNumber[l.Owner]; l.FindsOnly {
+			owner.withdrawn = append(owner.withdrawn, l)
+		} else {
+			edges = append(edges, edge{owner, d.node(Identifier{*l.Space, l.Blind})})
 		}
 	}
 	if d.searching {

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
-	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/text/evidence"
 )
 
@@ -64,56 +63,36 @@ func (d *Directory) Meant(names []Name) ([]*Meant, error) {
 			all[i].Holders = append(all[i].Holders, d.holdersOfNo(p, len(candidates) == 1)...)
 		}
 	}
-	d.reachByOwnEmails(all)
+	d.addCircles(all)
 	return all, d.tx.Err()
 }
 
-// reachByOwnEmails adds those to whom a person's own email leads, though its field does not link.
-func (d *Directory) reachByOwnEmails(all []*Meant) {
-	var emails []reference
-	var heldBy []*Meant
+// addCircles adds those who may be the same as one of the people.
+func (d *Directory) addCircles(all []*Meant) {
+	var people []*Person
+	var meantBy []*Meant
 	for _, m := range all {
 		for _, p := range m.People {
-			for _, email := range d.unlinkedEmails(p) {
-				emails = append(emails, email)
-				heldBy = append(heldBy, m)
-			}
+			people = append(people, p)
+			meantBy = append(meantBy, m)
 		}
 	}
-	if len(emails) == 0 {
-		return
-	}
-	for i, owner := range d.identify(emails, false) {
-		m := heldBy[i]
-		for _, h := range owner.Holders() {
-			isHeld := slices.ContainsFunc(m.Holders, func(other ledger.Holder) bool { return other.Blind == h.Blind })
-			if !isHeld && !owner.Ambiguous() {
-				h.Claim = ledger.Possible
-				m.Holders = append(m.Holders, h)
+	for i, circle := range d.circles(people) {
+		for _, other := range circle[1:] {
+			if !other.Ambiguous() {
+				meantBy[i].addPossible(other.Holders())
 			}
 		}
 	}
 }
 
-func (d *Directory) unlinkedEmails(p *Person) (emails []reference) {
-	if p.Ambiguous() {
-		return nil
-	}
-	own := p.Blinds()
-	for _, n := range p.nodes {
-		for _, v := range n.values {
-			if v.ValueType != "email" || d.useOf(v.Kind, n.IDType).ownership != evidence.SurelyOwn ||
-				d.placeholders.NeverLinks(v.Text) {
-				continue
-			}
-			email, id := d.asID(store.Space{Area: n.Area, IDType: "email"}, "", v.Text)
-			if !slices.Contains(own, email.Blind) && !p.IsShared(email.Blind) {
-				own = append(own, email.Blind)
-				emails = append(emails, reference{Identifier: email, id: id, searchKeys: d.tx.Store.SearchKeys(id)})
-			}
+func (m *Meant) addPossible(holders []ledger.Holder) {
+	for _, h := range holders {
+		if !slices.ContainsFunc(m.Holders, func(other ledger.Holder) bool { return other.Blind == h.Blind }) {
+			h.Claim = ledger.Possible
+			m.Holders = append(m.Holders, h)
 		}
 	}
-	return emails
 }
 
 // CheckNo returns why Meant cannot take a name, or nil.
