@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/goccy/go-yaml/ast"
@@ -35,13 +36,21 @@ type key struct {
 	reflect.StructField
 }
 
+// knownKeys has the result of keysOf for each type. Finding them takes a quarter of the time of a load.
+var knownKeys sync.Map
+
+// keysOf returns a struct's keys. Callers must not change them.
 func keysOf(t reflect.Type) []key {
+	if keys, known := knownKeys.Load(t); known {
+		return keys.([]key)
+	}
 	var keys []key
 	for f := range t.Fields() {
 		if name := f.Tag.Get("yaml"); name != "" {
 			keys = append(keys, key{name, f})
 		}
 	}
+	knownKeys.Store(t, keys)
 	return keys
 }
 
