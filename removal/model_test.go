@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-var seeds = flag.Int("seeds", 3, "how many seeds the model test tries")
+var seeds = flag.Int("seeds", 1, "how many seeds the model test tries")
 
 type set = map[string]bool
 

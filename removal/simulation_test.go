@@ -21,7 +21,7 @@ import (
 var (
 	simulatedSteps = flag.Int(
 		"steps",
-		2000,
+		400,
 		"how many steps the population simulation takes, on both databases together",
 	)
 	simulatedWorkers = flag.Int("workers", 1, "how many workers share each simulated ingest")

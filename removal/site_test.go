@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -30,6 +31,7 @@ func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && !strings.HasPrefix(os.Args[1], "-test.") {
 		site.Main(m)
 	}
+	_ = flag.Set("test.parallel", "4") // some tests wait for a grace period; the command line still overrides this
 	m.Run()
 	for _, do := range slices.Backward(atExit) {
 		do()

@@ -11,6 +11,6 @@ for file in removal/population_test.go removal/simulation_test.go; do
 	sed -e 's,/test/site",/internal/site",' -e 's,/internal/storage/store",/internal/store",' "$file" >"$checkout/$file"
 done
 cd "$checkout"
-go test ./removal -run '^TestAPopulationKeepsItsRights$' >log 2>&1 || true
+go test ./removal -run '^TestAPopulationKeepsItsRights$' -steps 2000 >log 2>&1 || true
 grep -A1 -e '--- FAIL: .*/episode' log | sed -n 's/.*simulation_test.go:[0-9]*: \([^:{]*\).*/\1/p' | sort | uniq -c
 grep -q -e '--- FAIL: .*/episode' log || { cat log; exit 1; }

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -30,8 +31,15 @@ type Site struct {
 	logLock sync.Mutex
 }
 
+// gcPercent is high because tests run thousands of commands in a process whose live heap is
+// tiny. By default it would be collected after nearly every one.
+const gcPercent = 800
+
 // New makes a site with a configuration, to which it adds the version.
 func New(t testing.TB, config string) *Site {
+	if _, isBenchmark := t.(*testing.B); !isBenchmark {
+		debug.SetGCPercent(gcPercent)
+	}
 	s := &Site{T: t, Dir: t.TempDir()}
 	s.Configure(config)
 	return s

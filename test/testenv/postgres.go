@@ -16,7 +16,8 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// A PostgresServer is a PostgreSQL cluster with durable commits that trusts every local client.
+// A PostgresServer is a PostgreSQL cluster that trusts every local client. Its commits survive
+// a crash of the server. Only in a benchmark do they wait for the disk.
 type PostgresServer struct {
 	bin, data  string
 	addr, port string
@@ -133,6 +134,9 @@ func (s *PostgresServer) Bin(name string) string {
 func (s *PostgresServer) start(t testing.TB) {
 	t.Helper()
 	cmd := s.command("postgres", "-D", s.data, "-h", "127.0.0.1", "-p", s.port, "-c", "unix_socket_directories=")
+	if _, isBenchmark := t.(*testing.B); !isBenchmark {
+		cmd.Args = append(cmd.Args, "-c", "fsync=off")
+	}
 	// SIGQUIT is the immediate shutdown. SIGKILL would leave backends and shared memory behind.
 	s.process = start(t, "PostgreSQL", cmd, syscall.SIGQUIT)
 	s.process.await(t, func(ctx context.Context) error { return execAt(ctx, s.url("postgres"), "SELECT 1") })
