@@ -14,6 +14,8 @@ type Open311 struct {
 	Group       string   `yaml:"group" doc:"The category under which clients list it."`
 	Keywords    []string `yaml:"keywords" doc:"Words by which clients find it."`
 	Notice      string   `yaml:"notice" doc:"What a reporter is told once the report is in."`
+	Status      string   `yaml:"status" enum:"open,closed" doc:"That of a new report whose sender names none. With closed, a curator publishes each one. The default is open."`
+	License     string   `yaml:"license" doc:"The licence of the open data, as an SPDX identifier such as CC0-1.0, or a URL."`
 
 	Attributes []*Attribute `yaml:"attributes" doc:"By field, how it is asked for."`
 }

@@ -10,19 +10,19 @@ import (
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
-// The classes of key. A browser key stands in a web page, so it is no secret.
-const Server, Browser = "server", "browser"
+// The classes of key. A browser key stands in a web page and an app key in a mobile app, so they are public.
+const Server, Browser, App = "server", "browser", "app"
 
 // Sending bounds the records that a caller sends.
 type Sending struct {
-	Class    string   `json:"class,omitempty" enum:"server,browser" doc:"A browser key can only submit. The default is browser with origins, and otherwise server."`
+	Class    string   `json:"class,omitempty" enum:"server,browser,app" doc:"A browser or app key is public, and can only submit. The default is browser with origins, and otherwise server."`
 	Origins  []string `json:"origins,omitempty" maxItems:"50" doc:"The pages that may use a browser key."`
-	Rate     int      `json:"rate,omitempty" doc:"Submissions a minute, in each server process. The default is 60 for a browser key, and otherwise no limit but api.rate."`
-	Datasets []string `json:"datasets,omitempty" doc:"The datasets that it may send to. The default is all, but a browser key must name them."`
+	Rate     int      `json:"rate,omitempty" doc:"Submissions a minute, in each server process. The default is 60 for a public key, and otherwise no limit but api.rate."`
+	Datasets []string `json:"datasets,omitempty" doc:"The datasets that it may send to. The default is all, but a public key must name them."`
 }
 
-// InBrowser reports whether these are the rights of a browser key.
-func (s *Sending) InBrowser() bool { return s.Class == Browser }
+// IsPublic reports whether these are the rights of a key that anyone can read.
+func (s *Sending) IsPublic() bool { return s.Class == Browser || s.Class == App }
 
 const errOtherPurposes Forbidden = "the dataset serves none of the caller's purposes"
 
@@ -32,7 +32,7 @@ func (r *Rights) sharesPurpose(d *schemas.Dataset) bool {
 
 // MayWrite refuses rights that do not extend to sending or changing a dataset's records.
 func (r *Rights) MayWrite(d *schemas.Dataset) error {
-	mustName := len(r.Datasets) > 0 || r.InBrowser()
+	mustName := len(r.Datasets) > 0 || r.IsPublic()
 	switch {
 	case r.ReadOnly:
 		return ErrReadOnly
@@ -46,10 +46,10 @@ func (r *Rights) MayWrite(d *schemas.Dataset) error {
 	return nil
 }
 
-// CheckPublic refuses a dataset through which anyone with a browser key could
+// CheckPublic refuses a dataset through which anyone with a public key could
 // tie their own identifier to someone else's, or add to that person's values.
 func CheckPublic(c *schemas.Config, d *schemas.Dataset) error {
-	const fix = "so anyone with a browser key could pose as one of its people; give the subjects of %[1]s an " +
+	const fix = "so anyone with a public key could pose as one of its people; give the subjects of %[1]s an " +
 		"area of their own"
 	own := spacesOf(d)
 	for _, other := range c.Datasets {
@@ -87,17 +87,18 @@ func (r *Rights) checkSending(c *schemas.Config) error {
 		r.Class = Browser
 	}
 	switch {
-	case r.Class != "" && r.Class != Server && r.Class != Browser:
-		return fault.Usage("the class is server or browser")
-	case r.InBrowser() && r.Role != Intake:
-		return fault.Usage("anyone can read a browser key, so its role must be intake")
-	case r.InBrowser() != (len(r.Origins) > 0) || len(r.Origins) > 50:
-		return fault.Usage("a browser key needs 1 to 50 origins, and a server key takes none")
+	case r.Class != "" && r.Class != Server && !r.IsPublic():
+		return fault.Usage("the class is server, browser or app")
+	case r.IsPublic() && r.Role != Intake:
+		return fault.Usage("anyone can read a browser or app key, so its role must be intake")
+	case (r.Class == Browser) != (len(r.Origins) > 0) || len(r.Origins) > 50:
+		return fault.Usage("a browser key needs 1 to 50 origins, and other keys take none; " +
+			"for a mobile app, which sends no origin, use the class app")
 	case r.Rate < 0 || r.Rate > 1_000_000:
 		return fault.Usage("the rate is 1 to 1000000 submissions a minute")
 	case (r.Rate > 0 || len(r.Datasets) > 0) && r.Role != Intake && r.Role != Service:
 		return fault.Usage("a rate and datasets bound the sending of records, so they need the role intake or service")
-	case r.InBrowser() && r.Rate == 0:
+	case r.IsPublic() && r.Rate == 0:
 		r.Rate = 60
 	}
 	for i, origin := range r.Origins {
@@ -108,13 +109,13 @@ func (r *Rights) checkSending(c *schemas.Config) error {
 		scheme, _, _ := strings.Cut(origin, ":")
 		r.Origins[i] = strings.TrimSuffix(origin, map[string]string{"http": ":80", "https": ":443"}[scheme])
 	}
-	if r.InBrowser() && len(r.Datasets) == 0 {
-		return fault.Usage("anyone can read a browser key, so it must name its datasets (--dataset)")
+	if r.IsPublic() && len(r.Datasets) == 0 {
+		return fault.Usage("anyone can read a browser or app key, so it must name its datasets (--dataset)")
 	}
 	for _, name := range r.Datasets {
 		if d := c.Dataset(name); d == nil {
 			return fault.Usage("the configuration has no dataset %q", name)
-		} else if err := CheckPublic(c, d); err != nil && r.InBrowser() {
+		} else if err := CheckPublic(c, d); err != nil && r.IsPublic() {
 			return err
 		}
 	}

@@ -39,12 +39,12 @@ func (a *app) apiKey() *cobra.Command {
 		"these `VIEWS` (default: all for an officer, development for an analyst, standard for a service)",
 	)
 	f.StringSliceVar(&k.Purposes, "purpose", nil, "only these `PURPOSES`")
-	f.StringSliceVar(&k.Datasets, "dataset", nil, "send records only to these `DATASETS`; a browser key needs it")
+	f.StringSliceVar(&k.Datasets, "dataset", nil, "send records only to these `DATASETS`; a browser or app key needs it")
 	f.StringVar(
 		&k.Class,
 		"class",
 		"",
-		"server, or browser for a key that is put in a web page (default: browser with --origin)",
+		"server; or for a public key, browser in a web page and app in a mobile app (default: browser with --origin)",
 	)
 	f.StringSliceVar(
 		&k.Origins,
@@ -52,7 +52,7 @@ func (a *app) apiKey() *cobra.Command {
 		nil,
 		"the `ORIGINS` of the pages that may use a browser key, such as https://example.org",
 	)
-	f.IntVar(&k.Rate, "rate", 0, "at most `N` submissions a minute (default: 60 for a browser key)")
+	f.IntVar(&k.Rate, "rate", 0, "at most `N` submissions a minute (default: 60 for a browser or app key)")
 	_ = create.MarkFlagRequired("role") // the flag exists
 
 	list := &cobra.Command{Use: "list", Short: "List the keys, without their secrets", Args: cobra.NoArgs,

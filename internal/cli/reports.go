@@ -64,7 +64,7 @@ func (a *app) reports() *cobra.Command {
 		&cobra.Command{Use: "annotate ID TEXT", Short: "Add a note to a report", Args: cobra.ExactArgs(2)},
 		"Annotated report %s.",
 		func(ctx context.Context, s *store.Store, args []string) (reports.Report, error) {
-			return reports.Annotate(ctx, s, args[0], args[1], public)
+			return reports.Annotate(ctx, s, reports.Curator, args[0], args[1], public)
 		},
 	)
 	annotate.Flags().BoolVar(&public, "public", false, "publish the note with the report")
@@ -83,28 +83,6 @@ func (a *app) reports() *cobra.Command {
 				return r, err
 			}
 			return reports.Replace(ctx, s, args[0], answers, note)
-		},
-	)
-	overwrite := &cobra.Command{
-		Use:   "overwrite ID ATTRIBUTE=[VALUE]...",
-		Short: "Overwrite attributes for good, in the lake too",
-		Args:  cobra.MinimumNArgs(2),
-		Long: `Give attributes new values, or with ATTRIBUTE= none. The old ones are destroyed in
-the store, the lake and ClickHouse. Repeat an attribute to give a list.`,
-	}
-	yes := yesFlag(overwrite)
-	a.curate(
-		overwrite,
-		"Overwrote report %s.",
-		func(ctx context.Context, s *store.Store, args []string) (r reports.Report, _ error) {
-			answers, err := parseAnswers(args[1:])
-			if err == nil {
-				err = a.confirm(ctx, *yes, "This destroys the old values and cannot be undone.")
-			}
-			if err != nil {
-				return r, err
-			}
-			return reports.Overwrite(ctx, s, args[0], answers)
 		},
 	)
 	show := &cobra.Command{
@@ -126,8 +104,77 @@ the store, the lake and ClickHouse. Repeat an attribute to give a list.`,
 		status(reports.Reopen, "Publish a closed report again", "Report %s is open."),
 		annotate,
 		replace,
-		overwrite,
+		a.overwriteReport(),
+		a.originalReport(),
+		a.restoreReport(),
 	)
+}
+
+func (a *app) overwriteReport() *cobra.Command {
+	c := &cobra.Command{
+		Use:   "overwrite ID ATTRIBUTE=[VALUE]... | --all",
+		Short: "Overwrite attributes for good, in the lake too",
+		Args:  cobra.MinimumNArgs(1),
+		Long: `Give attributes new values, or with ATTRIBUTE= none. The old ones are destroyed in
+the store, the lake and ClickHouse. Repeat an attribute to give a list.`,
+	}
+	all := c.Flags().Bool("all", false, "close the report and its corrections, and destroy all their answers and notes")
+	yes := yesFlag(c)
+	overwrite := func(ctx context.Context, s *store.Store, args []string) (r reports.Report, _ error) {
+		if *all == (len(args) > 1) {
+			return r, fault.Usage("name the attributes to overwrite, or give --all, but not both")
+		}
+		answers, err := parseAnswers(args[1:])
+		if err != nil {
+			return r, err
+		}
+		err = a.confirm(ctx, *yes, "This destroys the old values and cannot be undone.")
+		if err != nil {
+			return r, err
+		}
+		if *all {
+			return reports.OverwriteAll(ctx, s, args[0])
+		}
+		return reports.Overwrite(ctx, s, args[0], answers)
+	}
+	return a.curate(c, "Overwrote report %s.", overwrite)
+}
+
+func (a *app) originalReport() *cobra.Command {
+	return &cobra.Command{
+		Use:   "original ID",
+		Short: "Show the texts in which the reporter's name was masked; this is logged",
+		Args:  cobra.ExactArgs(1),
+		RunE: a.withStore(func(ctx context.Context, s *store.Store, args []string) error {
+			texts, err := reports.Original(ctx, s, args[0])
+			if err != nil {
+				return err
+			}
+			if a.json {
+				return a.printJSON(map[string]reports.Answers{"attributes": texts})
+			}
+			t := a.table("ATTRIBUTE", "ORIGINAL TEXT")
+			for _, code := range slices.Sorted(maps.Keys(texts)) {
+				t.add(nil, code, strings.Join(texts[code], ", "))
+			}
+			return t.end(nil, "")
+		}),
+	}
+}
+
+func (a *app) restoreReport() *cobra.Command {
+	c := &cobra.Command{
+		Use:   "restore ID",
+		Short: "Put back the words that were masked as the reporter's name",
+		Args:  cobra.ExactArgs(1),
+		Long: `Use this when a masked word was an ordinary one, and not the reporter's name. Read
+the text first with "reports original". It then stands in clear in the lake, where no
+erasure reaches it.`,
+	}
+	const says = "Restored the text of report %s. Its status is as it was; `reports reopen` publishes it."
+	return a.curate(c, says, func(ctx context.Context, s *store.Store, args []string) (reports.Report, error) {
+		return reports.Restore(ctx, s, args[0])
+	})
 }
 
 func parseAnswers(args []string) (reports.Answers, error) {
@@ -175,6 +222,7 @@ func (a *app) showReport(ctx context.Context, s *store.Store, args []string) err
 		{"service", r.Service}, {"requested", cell(r.Requested)}, {"status", r.Status}, {"closed by", r.ClosedBy},
 		{"sender", r.Sender}, {"reporter", r.Reporter},
 		{"replaces", r.Replaces}, {"replaced by", r.ReplacedBy}, {"overwritten", strings.Join(r.Overwritten, ", ")},
+		{"original kept of", strings.Join(r.Restorable, ", ")},
 	} {
 		if row[1] != "" {
 			t.add(nil, row[0], row[1])
@@ -184,7 +232,8 @@ func (a *app) showReport(ctx context.Context, s *store.Store, args []string) err
 		t.add(nil, code, strings.Join(r.Answers[code], ", "))
 	}
 	for _, n := range r.Notes {
-		t.add(nil, map[bool]string{false: "note", true: "public note"}[n.Public], cell(n.Time)+" "+n.Text)
+		kind := map[bool]string{false: "note", true: "public note"}[n.Public]
+		t.add(nil, kind, strings.TrimSpace(cell(n.Time)+" "+n.By)+" "+n.Text)
 	}
 	return t.end(nil, "")
 }

@@ -19,6 +19,19 @@ type Receipt struct {
 	IDs      []string `json:"ids,omitempty" doc:"For an Open311 service: the reports' ids, in order."`
 	Unknown  []string `json:"unknown_fields,omitempty" doc:"Fields that are not in the configuration, and were dropped."`
 	Repeated bool     `json:"repeated,omitempty" doc:"The idempotency key was seen before, and nothing was added."`
+
+	Closed map[string]string `json:"closed,omitempty" doc:"By id, why a report was not published."`
+}
+
+// NoteClosed says why a report was not published, unless why is empty.
+func (r *Receipt) NoteClosed(id, why string) {
+	if why == "" {
+		return
+	}
+	if r.Closed == nil {
+		r.Closed = map[string]string{}
+	}
+	r.Closed[id] = why
 }
 
 // Idempotency makes a request safe to send again. Without a Key it does nothing.

@@ -4,8 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
@@ -47,44 +45,6 @@ func record(tx *store.Tx, r *store.Report, action, reason string, c ledger.Curat
 	return err
 }
 
-const maxNotes = 100
-
-// annotate adds a note, unless it is blank.
-func annotate(tx *store.Tx, r *store.Report, text string, public bool) error {
-	text = strings.TrimSpace(text)
-	if text == "" {
-		return nil
-	}
-	if err := checkText(text); err != nil {
-		return fault.Usage("note: %w", err)
-	}
-	if len(r.Notes) == maxNotes {
-		return fault.Refuse("a report has at most %d notes; overwrite its %s to make room", maxNotes,
-			store.NotesAttribute)
-	}
-	now := time.Now().UTC()
-	r.Notes = append(
-		r.Notes,
-		store.Note{Time: now.Truncate(time.Second), Text: newScreen(tx.Store.Config).mask(text, false), Public: public},
-	)
-	if public {
-		r.Updated = now.UnixMicro()
-	}
-	tx.PutReport(r)
-	return nil
-}
-
-// Annotate adds a note. One that is not public is for the sender and curators.
-func Annotate(ctx context.Context, s *store.Store, id, text string, public bool) (Report, error) {
-	return change(ctx, s, id, func(tx *store.Tx, _ *Service, r *store.Report) (string, error) {
-		if strings.TrimSpace(text) == "" {
-			return "", fault.Usage("the note is empty")
-		}
-		tx.Audit(store.Event{Action: "report annotate", Ref: id})
-		return id, annotate(tx, r, text, public)
-	})
-}
-
 // The changes of status.
 const Close, Reopen = "close", "reopen"
 
@@ -102,7 +62,7 @@ func setStatus(tx *store.Tx, r *store.Report, action, note, by, endCode string) 
 	if action == Reopen && isReplaced(tx, r) {
 		return fault.Refuse("the report was replaced, so it stays closed")
 	}
-	if err := annotate(tx, r, note, false); err != nil {
+	if err := annotate(tx, r, store.Note{Text: note}); err != nil {
 		return err
 	}
 	if (action == Close) == (r.Closed != "") { // it has that status already
@@ -143,9 +103,10 @@ func Replace(ctx context.Context, s *store.Store, id string, corrections Answers
 			}
 			answers[code] = corrections[code]
 		}
+		answers[StatusAnswer] = []string{statusAfter(r)}
 		d, err := v.draft(ctx, s, answers, id)
 		if err == nil {
-			err = annotate(tx, r, note, false)
+			err = annotate(tx, r, store.Note{Text: note})
 		}
 		if err != nil {
 			return "", err

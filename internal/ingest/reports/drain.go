@@ -13,7 +13,7 @@ import (
 // Flush brings the lake up to date with all that was acknowledged: records and overwrites.
 func Flush(ctx context.Context, s *store.Store) (pipeline.Result, error) {
 	result, err := inbox.Flush(ctx, s, true)
-	return result, errors.Join(err, FinishOverwrites(ctx, s))
+	return result, errors.Join(err, FinishOverwrites(ctx, s), destroyOldOriginals(ctx, s))
 }
 
 // DrainInboxes drains the inboxes by the flush settings until ctx ends. It finishes the
@@ -25,7 +25,7 @@ func DrainInboxes(ctx context.Context, s *store.Store) {
 		_, err := inbox.Flush(ctx, s, false)
 		if time.Since(finished) > time.Minute {
 			finished = time.Now()
-			err = errors.Join(err, FinishOverwrites(ctx, s))
+			err = errors.Join(err, FinishOverwrites(ctx, s), destroyOldOriginals(ctx, s))
 		}
 		if err != nil && ctx.Err() == nil {
 			s.Log.Warn(

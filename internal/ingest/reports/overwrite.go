@@ -1,6 +1,7 @@
 package reports
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,13 +48,60 @@ func Overwrite(ctx context.Context, s *store.Store, id string, given Answers) (R
 	if err != nil {
 		return out, err
 	}
-	if err := FinishOverwrites(context.WithoutCancel(ctx), s); err != nil {
-		return out, fmt.Errorf(
-			"the report is overwritten, but its copies may not be: %w; `tokenlake flush` or a server completes it",
-			err,
-		)
+	return out, finishCopies(ctx, s, "overwritten")
+}
+
+// OverwriteAll closes a report and destroys all of its plain answers, its redacted texts and
+// its notes. It does the same to those that it replaces and is replaced by. Tokens and the event time stay.
+func OverwriteAll(ctx context.Context, s *store.Store, id string) (Report, error) {
+	err := refuseHeld(ctx, s, id)
+	if err != nil {
+		return Report{}, s.Logged(ctx, store.Event{Action: "report overwrite", Ref: id}, err)
 	}
-	return out, nil
+	out, err := change(ctx, s, id, func(tx *store.Tx, v *Service, r *store.Report) (string, error) {
+		for _, version := range versions(tx, r) {
+			c := ledger.Curation{
+				Close:      cmp.Or(version.Closed, ByCurator),
+				ReplacedBy: version.ReplacedBy,
+				Overwrite:  v.overwritable(version),
+			}
+			err := record(tx, version, "overwrite", "the whole report", c)
+			if err != nil {
+				return "", err
+			}
+		}
+		return id, nil
+	})
+	if err != nil {
+		return out, err
+	}
+	return out, finishCopies(ctx, s, "overwritten")
+}
+
+// overwritable lists all that an overwrite can take out of a report, with fields that the service has since lost.
+func (v *Service) overwritable(r *store.Report) []string {
+	codes := map[string]bool{store.NotesAttribute: true}
+	for code := range r.Values {
+		codes[code] = true
+	}
+	for _, q := range v.Questions {
+		if q.Automatic() || q.Field.Name == v.Dataset.Time {
+			delete(codes, q.Code)
+		} else if q.Field.Redact {
+			codes[q.Code] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(codes))
+}
+
+// finishCopies follows a change of a report's values, even if its caller has gone.
+func finishCopies(ctx context.Context, s *store.Store, done string) error {
+	err := FinishOverwrites(context.WithoutCancel(ctx), s)
+	if err != nil {
+		const unfinished = "the report is %s, but its copies may not be: %w; `tokenlake flush` or a server completes it"
+		return fmt.Errorf(unfinished, done, err)
+	}
+	return nil
 }
 
 func refuseHeld(ctx context.Context, s *store.Store, id string) error {

@@ -20,10 +20,15 @@ type Reader struct {
 
 // ReaderOf returns what a caller, who may be nil, reads as.
 func ReaderOf(c *auth.Caller) Reader {
-	if c == nil || c.InBrowser() {
+	if c == nil || c.IsPublic() {
 		return Reader{}
 	}
 	return Reader{c.Actor, c.Role == auth.Admin}
+}
+
+// isInside reports whether the reader sees all of a report, even a closed one.
+func (who Reader) isInside(r *store.Report) bool {
+	return who.Curator || who.Sender != "" && who.Sender == r.Sender
 }
 
 // Report is a report as one reader may see it. It has no personal field.
@@ -38,11 +43,13 @@ type Report struct {
 	Overwritten []string       `json:"overwritten,omitempty"`
 
 	// The rest is for the sender and for curators.
-	ClosedBy   string `json:"closed_by,omitempty" doc:"curator, authorization code, personal data or replaced."`
+	ClosedBy   string `json:"closed_by,omitempty" doc:"curator, sender, default of the service, authorization code, personal data or replaced."`
 	Replaces   string `json:"replaces,omitempty"`
 	ReplacedBy string `json:"replaced_by,omitempty"`
 	Sender     string `json:"sender,omitempty"`
 	Reporter   string `json:"reporter,omitempty" doc:"The reporter's token in this service, once the report is in the lake."`
+
+	Restorable []string `json:"restorable,omitempty" doc:"For curators: the attributes in which the reporter's name was masked, and whose original text is kept."`
 
 	Of      *Service    `json:"-"`
 	Answers Answers     `json:"-"`
@@ -53,7 +60,7 @@ type Report struct {
 func (v *Service) view(r *store.Report, who Reader) Report {
 	second := func(micros int64) time.Time { return time.UnixMicro(micros).UTC().Truncate(time.Second) }
 	out := Report{
-		ID: r.ID, Service: v.ServiceCode, Status: "open", Requested: second(r.Seq), Updated: second(r.Updated),
+		ID: r.ID, Service: v.ServiceCode, Status: Open, Requested: second(r.Seq), Updated: second(r.Updated),
 		Attributes: map[string]any{}, Overwritten: r.Overwritten, Of: v, Answers: Answers{},
 	}
 	for _, q := range v.Questions {
@@ -63,9 +70,11 @@ func (v *Service) view(r *store.Report, who Reader) Report {
 		}
 	}
 	out.Point = (&store.ReportContent{Values: out.Answers, Place: r.Place}).Point()
-	inside := who.Curator || who.Sender != "" && who.Sender == r.Sender
-	out.Notes = slices.DeleteFunc(slices.Clone(r.Notes), func(n store.Note) bool { return !n.Public && !inside })
-	if inside {
+	out.Notes = who.notesOf(r)
+	if who.Curator {
+		out.Restorable = v.restorable(r)
+	}
+	if who.isInside(r) {
 		out.ClosedBy = r.Closed
 		out.Replaces = r.Replaces
 		out.ReplacedBy = r.ReplacedBy
@@ -73,7 +82,7 @@ func (v *Service) view(r *store.Report, who Reader) Report {
 		out.Reporter = r.Reporter
 	}
 	if r.Closed != "" {
-		out.Status = "closed"
+		out.Status = Closed
 	}
 	return out
 }
@@ -92,7 +101,10 @@ type Query struct {
 	IDs      []string
 	Status   string
 	From, To time.Time
-	Box      *[4]float64 // west, south, east, north
+
+	UpdatedFrom, UpdatedTo time.Time
+	Box                    *Box
+	Circle                 *Circle
 
 	After string // the Next of the page before
 	Skip  int
@@ -102,7 +114,7 @@ type Query struct {
 // MaxPage is the largest Limit, and the most IDs.
 const MaxPage = 1000
 
-// scanned bounds the work for one page of a box.
+// scanned bounds the work for one page of a place.
 const scanned = 20_000
 
 func (q *Query) filter(s *store.Store, who Reader) (f store.ReportFilter, services map[string]*Service, err error) {
@@ -112,7 +124,7 @@ func (q *Query) filter(s *store.Store, who Reader) (f store.ReportFilter, servic
 		AnySender: who.Curator,
 		IDs:       q.IDs,
 		Status:    q.Status,
-		Box:       q.Box,
+		Box:       q.bounds(),
 	}
 	for _, code := range q.Services {
 		if _, err := FindService(s.Config, code); err != nil {
@@ -125,12 +137,8 @@ func (q *Query) filter(s *store.Store, who Reader) (f store.ReportFilter, servic
 			services[v.Dataset.Name] = v
 		}
 	}
-	if !q.From.IsZero() {
-		f.From = q.From.UnixMicro()
-	}
-	if !q.To.IsZero() { // times are shown in whole seconds
-		f.To = q.To.Truncate(time.Second).Add(time.Second).UnixMicro() - 1
-	}
+	f.From, f.To = microsBetween(q.From, q.To)
+	f.UpdatedFrom, f.UpdatedTo = microsBetween(q.UpdatedFrom, q.UpdatedTo)
 	switch after, err := strconv.ParseInt(q.After, 36, 64); {
 	case q.After != "" && (err != nil || after < 2):
 		return f, nil, fault.Usage("after is the next of the page before")
@@ -138,7 +146,7 @@ func (q *Query) filter(s *store.Store, who Reader) (f store.ReportFilter, servic
 		return f, nil, fault.Usage("a page has 1 to %d reports", MaxPage)
 	case q.Skip < 0 || q.Skip+q.Limit > scanned:
 		return f, nil, fault.Usage("pages reach %d reports; narrow the dates", scanned)
-	case q.Status != "" && q.Status != "open" && q.Status != "closed":
+	case q.Status != "" && q.Status != Open && q.Status != Closed:
 		return f, nil, fault.Usage("status is open or closed")
 	case q.After != "" && (f.To == 0 || after <= f.To):
 		f.To = after - 1
@@ -146,15 +154,15 @@ func (q *Query) filter(s *store.Store, who Reader) (f store.ReportFilter, servic
 	return f, services, nil
 }
 
-func (q *Query) holds(p *[2]float64) bool {
-	b := q.Box
-	if b == nil || p == nil || p[1] < b[1] || p[1] > b[3] {
-		return b == nil
+// microsBetween returns inclusive bounds, and 0 for a zero time. Times are shown in whole seconds.
+func microsBetween(from, to time.Time) (first, last int64) {
+	if !from.IsZero() {
+		first = from.Truncate(time.Second).UnixMicro()
 	}
-	if b[0] > b[2] { // across the 180th meridian
-		return p[0] >= b[0] || p[0] <= b[2]
+	if !to.IsZero() {
+		last = to.Truncate(time.Second).Add(time.Second).UnixMicro() - 1
 	}
-	return p[0] >= b[0] && p[0] <= b[2]
+	return first, last
 }
 
 // Page is part of a list of reports.
@@ -164,7 +172,7 @@ type Page struct {
 }
 
 // List returns a page of what a reader may see, the newest first. A page of a
-// box may be short and still have a next.
+// place may be short and still have a next.
 func List(ctx context.Context, s *store.Store, who Reader, q Query) (Page, error) {
 	page := Page{Items: []Report{}}
 	f, services, err := q.filter(s, who)

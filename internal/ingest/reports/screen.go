@@ -17,21 +17,29 @@ const maskText = "[removed]"
 
 // screen finds personal values in texts: by their form, and as the reporter gave them.
 type screen struct {
-	detectors custom.Set
-	own       known.Set[bool]
+	detectors   custom.Set
+	own         known.Set[bool] // true for a name
+	sparesNames bool
 }
 
 func newScreen(c *schemas.Config) *screen { return &screen{detectors: c.CustomDetectors()} }
 
+// sparingNames returns a screen that finds all but the reporter's names, which may be ordinary words.
+func (s screen) sparingNames() *screen {
+	s.sparesNames = true
+	return &s
+}
+
 // know adds a value of the reporter's. A short one, such as the id 42, would match by chance.
 func (s *screen) know(valueType, value string) {
 	least := 6
-	if strings.HasSuffix(valueType, "name") {
+	isName := strings.HasSuffix(valueType, "name")
+	if isName {
 		least = 3
 	}
 	if utf8.RuneCountInString(value) >= least &&
 		!slices.Contains([]string{"text", "other", "latitude", "longitude", "postal_code"}, valueType) {
-		s.own.Add([]byte(value), true)
+		s.own.Add([]byte(value), isName)
 	}
 }
 
@@ -46,7 +54,11 @@ func (s *screen) mask(text string, sure bool) string {
 	}
 	var words known.Text
 	words.Read([]byte(text))
-	s.own.Find(&words, func(start, end int, _ bool) { spans = append(spans, detect.Span{Start: start, End: end}) })
+	s.own.Find(&words, func(start, end int, isName bool) {
+		if !isName || !s.sparesNames {
+			spans = append(spans, detect.Span{Start: start, End: end})
+		}
+	})
 	slices.SortFunc(spans, func(a, b detect.Span) int { return cmp.Compare(a.Start, b.Start) })
 	var out strings.Builder
 	at := 0

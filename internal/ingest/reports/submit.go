@@ -13,6 +13,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/ingest/inbox"
 	"github.com/tokenlake/tokenlake/internal/rows"
+	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/schemas"
 	"github.com/tokenlake/tokenlake/transforms"
@@ -21,6 +22,8 @@ import (
 // Why a report is closed.
 const (
 	ByCurator    = "curator"
+	BySender     = "sender"
+	ByDefault    = "default of the service"
 	ByCode       = "authorization code"
 	PersonalData = "personal data"
 	Replaced     = "replaced"
@@ -34,9 +37,10 @@ var AddressArguments = []string{"address_string", "address_id"}
 
 // draft is a report and its record for the lake, checked and not yet stored.
 type draft struct {
-	report  *store.Report
-	record  *store.InboxRecord
-	unknown []string
+	report    *store.Report
+	record    *store.InboxRecord
+	unknown   []string
+	originals Answers // the texts in which the reporter's name is masked, with that name
 }
 
 // Submit takes reports in, all or none.
@@ -65,6 +69,7 @@ func (v *Service) Submit(
 			r.Accepted++
 			r.IDs = append(r.IDs, d.report.ID)
 			r.Unknown = append(r.Unknown, d.unknown...)
+			r.NoteClosed(d.report.ID, d.report.Closed)
 		}
 		r.Unknown = slices.Compact(slices.Sorted(slices.Values(r.Unknown)))
 		return r, nil
@@ -74,14 +79,20 @@ func (v *Service) Submit(
 // save stores all the drafts, or none if the inbox has no room for them.
 func (v *Service) save(tx *store.Tx, sender string, drafts ...*draft) error {
 	records := make([]*store.InboxRecord, len(drafts))
+	people := make([][]ledger.Holder, len(drafts))
 	for i, d := range drafts {
 		records[i] = d.record
+		people[i] = tx.PeopleOf(d.record)
 	}
 	if err := tx.Enqueue(v.Dataset.Name, records); err != nil {
 		return err
 	}
-	for _, d := range drafts {
+	for i, d := range drafts {
 		r := d.report
+		namesErased := len(tx.PeopleOf(d.record)) < len(people[i]) // Enqueue has taken them out
+		if len(d.originals) > 0 && !namesErased {
+			r.Original = &store.Original{Values: d.originals, People: people[i]}
+		}
 		r.Seq = d.record.Seq
 		r.Updated = d.record.Seq
 		r.Sender = sender
@@ -100,10 +111,15 @@ func (v *Service) draft(ctx context.Context, s *store.Store, given Answers, repl
 		Dataset:       v.Dataset.Name,
 		ReportContent: store.ReportContent{Values: Answers{}, Replaces: replaces},
 	}
+	status, given, err := v.cutStatus(ctx, given)
+	if err != nil {
+		return nil, err
+	}
 	answers, err := v.complete(given, r.ID, replaces != "")
 	if err != nil {
 		return nil, err
 	}
+	originals := Answers{}
 	personal := newScreen(s.Config)
 	record := map[string]any{}
 	for code, texts := range given {
@@ -126,14 +142,20 @@ func (v *Service) draft(ctx context.Context, s *store.Store, given Answers, repl
 		if len(texts) == 0 {
 			continue
 		}
+		withNames := slices.Clone(texts)
+		personal.sparingNames().answers(q, withNames)
 		if personal.answers(q, texts) {
 			r.Closed = PersonalData
+		}
+		if !slices.Equal(withNames, texts) {
+			originals[q.Code] = withNames
 		}
 		record[q.Code] = q.json(texts)
 		if q.Public() {
 			r.Values[q.Code] = texts
 		}
 	}
+	r.Closed = v.closing(status, r.Closed)
 	if lat, long := v.Argument("lat"), v.Argument("long"); lat != nil && long != nil {
 		r.Place = [2]string{long.Code, lat.Code}
 	}
@@ -152,7 +174,7 @@ func (v *Service) draft(ctx context.Context, s *store.Store, given Answers, repl
 	} else if err != nil {
 		return nil, err
 	}
-	return &draft{r, prepared[0], unknown}, nil
+	return &draft{r, prepared[0], unknown, originals}, nil
 }
 
 // complete reads the answers, and adds the server's own. A correction may lack

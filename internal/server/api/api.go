@@ -223,7 +223,7 @@ func (a *API) problem(ctx context.Context, r Route, err error) error {
 // LogRefusal logs the refusal of a caller, who may be nil. Anyone can be a stranger
 // or have a browser key, so theirs are logged at a rate that cannot fill the store.
 func (a *API) LogRefusal(ctx context.Context, c *auth.Caller, refusal store.Event) error {
-	if c == nil || c.InBrowser() {
+	if c == nil || c.IsPublic() {
 		allowed := a.Allow("logging strangers", 1, 100)
 		if !allowed {
 			return nil

@@ -111,8 +111,8 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 		refuse(huma.Error401Unauthorized("send a valid API key or OIDC token as Authorization: Bearer …"))
 	case caller != nil && !caller.Is(r.Roles...):
 		refuse(a.problem(acting, r, auth.Forbidden("the caller's role may not do this")))
-	case caller != nil && caller.InBrowser() && r.Pattern != SendRecords:
-		refuse(a.problem(acting, r, auth.Forbidden("a browser key can only submit")))
+	case caller != nil && caller.IsPublic() && r.Pattern != SendRecords:
+		refuse(a.problem(acting, r, auth.Forbidden("a browser or app key can only submit")))
 	case caller != nil && caller.ReadOnly && !r.onlyReads():
 		refuse(a.problem(acting, r, auth.ErrReadOnly))
 	default:
@@ -120,7 +120,7 @@ func (a *API) admit(ctx huma.Context, r Route, next func(huma.Context)) {
 	}
 }
 
-// SendRecords is the one route that takes a browser key.
+// SendRecords is the one route that takes a public key.
 const SendRecords = "POST /v1/datasets/{name}/records"
 
 // MaySend refuses a caller who may send nothing to a dataset.
@@ -131,7 +131,7 @@ func (a *API) MaySend(c *auth.Caller, d *schemas.Dataset) error {
 	if err := c.MayWrite(d); err != nil {
 		return err
 	}
-	if c.InBrowser() { // the configuration may have changed since the key was made
+	if c.IsPublic() { // the configuration may have changed since the key was made
 		if err := auth.CheckPublic(a.Store.Config, d); err != nil {
 			return auth.Forbidden(err.Error())
 		}
@@ -145,7 +145,7 @@ func (a *API) AdmitSender(c *auth.Caller, d *schemas.Dataset, origin, host strin
 	if err := a.MaySend(c, d); err != nil {
 		return err
 	}
-	if c.InBrowser() && !slices.Contains(c.Origins, origin) && !a.isOwn(origin, host) {
+	if c.Class == auth.Browser && !slices.Contains(c.Origins, origin) && !a.isOwn(origin, host) {
 		return auth.Forbidden("this browser key may not be used from this origin")
 	}
 	if c.Rate <= 0 {

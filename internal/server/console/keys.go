@@ -78,6 +78,9 @@ func createKey(v *visit) error {
 	}
 	k.Datasets = f["datasets"]
 	k.Origins = strings.Fields(v.field("origins"))
+	if v.field("app") != "" {
+		k.Class = auth.App
+	}
 	if err := v.mayIssue(k.Rights); err != nil {
 		return err
 	}

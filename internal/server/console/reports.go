@@ -22,6 +22,9 @@ func init() {
 		"POST /reports/{id}/annotate":  form(annotateReport, showReport),
 		"POST /reports/{id}/replace":   form(replaceReport, showReport),
 		"POST /reports/{id}/overwrite": form(overwriteReport, showReport),
+		"POST /reports/{id}/destroy":   form(destroyReport, showReport),
+		"POST /reports/{id}/original":  form(showOriginal, showReport),
+		"POST /reports/{id}/restore":   form(restoreReport, showReport),
 	}})
 }
 
@@ -113,7 +116,18 @@ func linesOf(q *reports.Question, text string) []string {
 	return []string{text}
 }
 
-func showReport(v *visit) error {
+func showReport(v *visit) error { return v.showReport(nil) }
+
+func showOriginal(v *visit) error {
+	texts, err := reports.Original(v.ctx, v.Store, v.r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return v.showReport(texts)
+}
+
+// showReport shows the report of the path, with its original texts if they were asked for.
+func (v *visit) showReport(originals reports.Answers) error {
 	r, err := v.report()
 	if err != nil {
 		return err
@@ -132,7 +146,7 @@ func showReport(v *visit) error {
 		a.Lines = q.List || q.Argument == "description" || strings.Contains(a.Draft, "\n")
 		answers = append(answers, a)
 	}
-	return v.render("report", r.Of.Title, data{"Report": r, "Answers": answers})
+	return v.render("report", r.Of.Title, data{"Report": r, "Answers": answers, "Originals": originals})
 }
 
 func (v *visit) toReport(notice string) func(reports.Report, error) error {
@@ -154,7 +168,7 @@ func annotateReport(v *visit) error {
 	return v.toReport(
 		"The note is added.",
 	)(
-		reports.Annotate(v.ctx, v.Store, v.r.PathValue("id"), v.field("text"), v.field("public") != ""),
+		reports.Annotate(v.ctx, v.Store, reports.Curator, v.r.PathValue("id"), v.field("text"), v.field("public") != ""),
 	)
 }
 
@@ -192,4 +206,17 @@ func overwriteReport(v *visit) error {
 	)(
 		reports.Overwrite(v.ctx, v.Store, r.ID, reports.Answers{code: linesOf(r.Of.Question(code), v.field("value"))}),
 	)
+}
+
+func destroyReport(v *visit) error {
+	if v.field("all") == "" {
+		return fault.Usage("tick the box to confirm that the whole report is to be destroyed")
+	}
+	redirect := v.toReport("The report is closed, and its answers and notes are gone from the store and the lake.")
+	return redirect(reports.OverwriteAll(v.ctx, v.Store, v.r.PathValue("id")))
+}
+
+func restoreReport(v *visit) error {
+	redirect := v.toReport("The text is restored.")
+	return redirect(reports.Restore(v.ctx, v.Store, v.r.PathValue("id")))
 }

@@ -177,4 +177,15 @@ func TestACuratorWorksInTheConsole(t *testing.T) {
 	}
 	c.inNoFile("Xylophagous")
 	c.Expect(200, c.app, "POST /v1/reports/"+next+"/close", fmt.Sprintf(`{"code":%q}`, code))
+
+	b.Open(c.URL + "/reports/" + c.reportByWill("1001"))
+	b.Press("Read the original")
+	inspect(t, b, "console-original")
+	b.Press("Restore the text")
+	if !strings.Contains(b.Text(), "Algae will spread") {
+		t.Errorf("the restored report is %s", b.Text())
+	}
+	testenv.Eval[bool](b, "document.querySelector('[name=all]').checked = true")
+	b.Press("Destroy the report")
+	c.inNoFile("will spread")
 }

@@ -20,8 +20,6 @@ type (
 		item   string
 		values []any
 	}
-	// bare is a list that has no element around its items in XML.
-	bare struct{ list }
 )
 
 func (o *object) add(name string, value any) *object {
@@ -56,12 +54,6 @@ func (l list) MarshalJSON() ([]byte, error) { return json.Marshal(append([]any{}
 
 // writeXML takes element names from this package alone. Users' text is only ever content.
 func writeXML(out *bytes.Buffer, name string, value any) {
-	if l, ok := value.(bare); ok {
-		for _, item := range l.values {
-			writeXML(out, l.item, item)
-		}
-		return
-	}
 	out.WriteString("<" + name + ">")
 	switch v := value.(type) {
 	case nil:

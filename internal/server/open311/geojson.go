@@ -3,26 +3,24 @@ package open311
 import (
 	"encoding/json"
 	"maps"
-	"math"
 	"net/http"
-	"strconv"
-	"strings"
+	"net/url"
+	"slices"
 
-	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/ingest/reports"
 )
 
 // features reads as the public, whatever key comes with the request.
 func (e *endpoint) features(w http.ResponseWriter, c *call) error {
-	form := c.URL.Query()
+	form, err := url.ParseQuery(c.URL.RawQuery)
+	if err != nil {
+		return errEncoding
+	}
 	q, err := narrowing(form)
 	if err == nil {
 		q.Limit, err = number(form, "limit", 100)
 	}
 	q.After = form.Get("after")
-	if err == nil && form.Get("bbox") != "" {
-		q.Box, err = box(form.Get("bbox"))
-	}
 	if err != nil {
 		return err
 	}
@@ -50,12 +48,14 @@ func (e *endpoint) features(w http.ResponseWriter, c *call) error {
 			r.Updated, orNull(
 				lastNote(&r),
 			)
-		features.values = append(
-			features.values,
-			new(object).add("type", "Feature").add("id", r.ID).add("geometry", geometry).add("properties", properties),
-		)
+		feature := new(object).add("type", "Feature").add("id", r.ID).add("license", licenseOf(r.Of))
+		features.values = append(features.values, feature.add("geometry", geometry).add("properties", properties))
 	}
-	collection := new(object).add("type", "FeatureCollection").add("features", features)
+	services := slices.DeleteFunc(reports.Services(e.Store.Config), func(v *reports.Service) bool {
+		return len(q.Services) > 0 && !slices.Contains(q.Services, v.ServiceCode)
+	})
+	collection := new(object).add("type", "FeatureCollection").add("license", licenseOf(services...))
+	collection.add("features", features)
 	if page.Next != "" {
 		form.Del("api_key")
 		form.Set("after", page.Next)
@@ -65,19 +65,4 @@ func (e *endpoint) features(w http.ResponseWriter, c *call) error {
 	w.Header().Set("Content-Type", "application/geo+json")
 	_ = json.NewEncoder(w).Encode(collection) // the caller has gone
 	return nil
-}
-
-func box(text string) (*[4]float64, error) {
-	var b [4]float64
-	edges := strings.SplitN(text, ",", 5)
-	valid := len(edges) == len(b)
-	for i := 0; valid && i < len(b); i++ {
-		var err error
-		b[i], err = strconv.ParseFloat(strings.TrimSpace(edges[i]), 64)
-		valid = err == nil && math.Abs(b[i]) <= [2]float64{180, 90}[i%2]
-	}
-	if !valid || b[1] > b[3] {
-		return nil, fault.Usage("write bbox as WEST,SOUTH,EAST,NORTH in degrees")
-	}
-	return &b, nil
 }

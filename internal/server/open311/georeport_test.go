@@ -61,7 +61,14 @@ func TestRepliesHaveTheStructureOfTheSamples(t *testing.T) {
 		"get_service_request_not_found": c.Expect(404, "", "GET "+root+"requests/not-an-id.xml", "").Text,
 		"service_definition":            c.get("", "services/algae.xml"),
 	} {
-		if got, want := outline(t, ours), outline(t, sample(t, "xml", name)); !slices.Equal(got, want) {
+		got, want := outline(t, ours), outline(t, sample(t, "xml", name))
+		if name == "service_definition" { // the sample lacks the standard's element around the attributes
+			for i, path := range want {
+				want[i] = strings.Replace(path, "/attribute", "/attributes/attribute", 1)
+			}
+			want = slices.Insert(want, 2, "/service_definition/attributes")
+		}
+		if !slices.Equal(got, want) {
 			t.Errorf("%s has\n%v, want\n%v", name, got, want)
 		}
 	}

@@ -34,6 +34,8 @@ type call struct {
 	caller *auth.Caller // nil without a key
 	name   string       // the last step of the path, without its format
 	format string
+
+	keyIsRefused bool // it has a key that is not active, and so reads as the public
 }
 
 // Mount adds the routes under /open311/.
@@ -65,6 +67,9 @@ func (e *endpoint) route(pattern string, answer func(*call) (document, error)) {
 		}
 		if err := e.identify(c); err != nil {
 			return err
+		}
+		if c.keyIsRefused {
+			w.Header().Set("Warning", `299 - "api_key is not active, so only open data is shown"`)
 		}
 		reply, err := answer(c)
 		if err == nil {
@@ -133,6 +138,8 @@ const maxForm = 1 << 20
 
 const errKey auth.Forbidden = "api_key is missing or invalid"
 
+var errEncoding = fault.Usage("the arguments are not form-encoded")
+
 // identify reads the arguments, and finds the caller if there is a key.
 func (e *endpoint) identify(c *call) (err error) {
 	c.Body = http.MaxBytesReader(nil, c.Body, maxForm)
@@ -146,7 +153,7 @@ func (e *endpoint) identify(c *call) (err error) {
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return huma.NewError(http.StatusRequestEntityTooLarge, "the request is too large")
 	} else if err != nil {
-		return fault.Usage("the arguments are not form-encoded")
+		return errEncoding
 	}
 	scheme, bearer, _ := strings.Cut(c.Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
@@ -158,7 +165,8 @@ func (e *endpoint) identify(c *call) (err error) {
 	}
 	c.caller, err = e.Authenticate(c.Context(), key)
 	if c.caller == nil {
-		return cmp.Or[error](err, errKey)
+		c.keyIsRefused = true
+		return err
 	}
 	c.Request = c.WithContext(store.WithActor(c.Context(), c.caller.Actor))
 	return nil

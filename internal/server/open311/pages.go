@@ -2,6 +2,7 @@ package open311
 
 import (
 	"bytes"
+	"cmp"
 	"embed"
 	"html/template"
 	"io/fs"
@@ -97,7 +98,18 @@ func inputOf(q *reports.Question) input {
 	return in
 }
 
-// form may be framed by its key's origins alone. A server key never gets into a page.
+// framersOf returns who may frame a service's form for a caller. A server key never gets into a page.
+func (e *endpoint) framersOf(caller *auth.Caller, v *reports.Service) (string, error) {
+	if caller == nil { // the form then sends nothing
+		return "*", nil
+	}
+	if !caller.IsPublic() || caller.MayWrite(v.Dataset) != nil {
+		return "", auth.Forbidden("the form takes as api_key only a browser or app key for this service")
+	}
+	return cmp.Or(strings.Join(caller.Origins, " "), "'none'"), e.MaySend(caller, v.Dataset)
+}
+
+// form shows a service's questions. Only with an active key can it be sent.
 func (e *endpoint) form(w http.ResponseWriter, c *call) error {
 	if err := e.identify(c); err != nil {
 		return err
@@ -106,17 +118,18 @@ func (e *endpoint) form(w http.ResponseWriter, c *call) error {
 	if err != nil {
 		return err
 	}
-	if c.caller == nil || !c.caller.InBrowser() || c.caller.MayWrite(v.Dataset) != nil {
-		return auth.Forbidden("the form needs as api_key a browser key for this service")
-	}
-	if err := e.MaySend(c.caller, v.Dataset); err != nil {
+	framers, err := e.framersOf(c.caller, v)
+	if err != nil {
 		return err
 	}
 	page := struct {
 		*reports.Service
 		Key                          string
 		Point, Place, What, Reporter []input
-	}{Service: v, Key: c.Form.Get("api_key")}
+	}{Service: v}
+	if c.caller != nil {
+		page.Key = c.Form.Get("api_key")
+	}
 	for _, q := range v.Questions {
 		switch {
 		case q.Automatic() || slices.Contains([]string{"account_id", "device_id", "address_id"}, q.Argument) &&
@@ -131,5 +144,5 @@ func (e *endpoint) form(w http.ResponseWriter, c *call) error {
 			page.Reporter = append(page.Reporter, inputOf(q))
 		}
 	}
-	return render(w, "form.html", strings.Join(c.caller.Origins, " "), page)
+	return render(w, "form.html", framers, page)
 }

@@ -1,7 +1,6 @@
 package open311
 
 import (
-	"cmp"
 	"encoding/json"
 	"maps"
 	"net/url"
@@ -13,7 +12,6 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/ingest/inbox"
 	"github.com/tokenlake/tokenlake/internal/ingest/reports"
-	"github.com/tokenlake/tokenlake/internal/text/scalar"
 )
 
 func requests(items ...any) document { return document{"service_requests", list{"request", items}} }
@@ -34,17 +32,25 @@ func (e *endpoint) post(c *call) (document, error) {
 	}
 	c.Form.Del("api_key")
 	once := inbox.Idempotency{Key: c.Header.Get("Idempotency-Key"), Body: []byte(c.Form.Encode())}
-	receipt, err := v.Submit(c.Context(), e.Store, once, answers(v, c.Form))
+	receipt, err := v.Submit(c.caller.Acting(c.Context()), e.Store, once, answers(v, c.Form))
 	if err != nil {
 		return document{}, err
 	}
-	return requests(
-		new(
-			object,
-		).add("service_request_id", receipt.IDs[0]).
-			add("service_notice", orNull(v.Notice)).
-			add("account_id", nil),
-	), nil
+	id := receipt.IDs[0]
+	why := receipt.Closed[id]
+	notice := strings.TrimSpace(v.Notice + " " + closedNotices[why])
+	reply := new(object).add("service_request_id", id).add("service_notice", orNull(notice)).add("account_id", nil)
+	if why != "" {
+		reply.add("status", reports.Closed).add("closed_by", why)
+	}
+	return requests(reply), nil
+}
+
+// closedNotices tell a reporter why their report is not on the map.
+var closedNotices = map[string]string{
+	reports.BySender:     "The report is not published, as you asked.",
+	reports.ByDefault:    "The report is not published until a curator has read it.",
+	reports.PersonalData: "The report seems to hold personal details, so it is not published until a curator has read it.",
 }
 
 // answers reads attribute[CODE], attribute[CODE][] and the standard arguments.
@@ -55,6 +61,8 @@ func answers(v *reports.Service, form url.Values) reports.Answers {
 		code, isAttribute := strings.CutPrefix(name, "attribute[")
 		if q := v.Argument(name); q != nil {
 			code = q.Code
+		} else if name == "status" {
+			code = reports.StatusAnswer
 		} else if isAttribute {
 			code, _, _ = strings.Cut(code, "]")
 		} else if !slices.Contains(reports.ReporterArguments, name) &&
@@ -66,8 +74,17 @@ func answers(v *reports.Service, form url.Values) reports.Answers {
 	return given
 }
 
-func (e *endpoint) request(c *call) (document, error) {
+// report returns the one that the path names. A refused key is told, as it may be why there is none.
+func (e *endpoint) report(c *call) (reports.Report, error) {
 	r, err := reports.Get(c.Context(), e.Store, reports.ReaderOf(c.caller), c.name)
+	if c.keyIsRefused && reports.IsNotFound(err) {
+		return r, errKey
+	}
+	return r, err
+}
+
+func (e *endpoint) request(c *call) (document, error) {
+	r, err := e.report(c)
 	if err != nil {
 		return document{}, err
 	}
@@ -76,92 +93,27 @@ func (e *endpoint) request(c *call) (document, error) {
 
 // token answers a client that takes an id for a token. A post never gives one.
 func (e *endpoint) token(c *call) (document, error) {
-	r, err := reports.Get(c.Context(), e.Store, reports.ReaderOf(c.caller), c.name)
+	r, err := e.report(c)
 	return requests(new(object).add("service_request_id", r.ID).add("token", r.ID)), err
 }
-
-// span is GeoReport's longest range of dates, and its default one.
-const span = 90 * 24 * time.Hour
 
 func (e *endpoint) requests(c *call) (document, error) {
 	q, err := query(c.Form)
 	if err != nil {
 		return document{}, err
 	}
+	if c.keyIsRefused && slices.Contains(several(c.Form, "status"), reports.Closed) {
+		return document{}, errKey
+	}
 	page, err := reports.List(c.Context(), e.Store, reports.ReaderOf(c.caller), q)
+	if page.Next != "" && len(page.Items) < q.Limit { // a short page would pass for the last one
+		return document{}, fault.Usage("too many reports lie near this place; narrow the dates, or use requests.geojson")
+	}
 	items := make([]any, len(page.Items))
 	for i := range items {
 		items[i] = describe(&page.Items[i])
 	}
 	return requests(items...), err
-}
-
-func query(form url.Values) (q reports.Query, err error) {
-	q.IDs = several(form, "service_request_id")
-	q.Limit = reports.MaxPage
-	if q.IDs != nil {
-		return q, nil // ids override all else
-	}
-	q, err = narrowing(form)
-	if err != nil {
-		return q, err
-	}
-	switch statuses := slices.Compact(slices.Sorted(slices.Values(several(form, "status")))); {
-	case len(statuses) == 1:
-		q.Status = statuses[0]
-	case len(statuses) > 1 && !slices.Equal(statuses, []string{"closed", "open"}):
-		return q, fault.Usage("status is open or closed")
-	}
-	switch {
-	case q.From.IsZero():
-		q.From = cmp.Or(q.To, time.Now()).Add(-span)
-	case q.To.IsZero():
-		q.To = q.From.Add(span)
-	case q.To.Before(q.From) || q.To.Sub(q.From) > span:
-		return q, fault.Usage("end_date must follow start_date by at most 90 days")
-	}
-	q.Limit, err = number(form, "page_size", reports.MaxPage)
-	if err != nil {
-		return q, err
-	}
-	page, err := number(form, "page", 1)
-	q.Skip = (page - 1) * q.Limit
-	return q, err
-}
-
-// narrowing reads the services and the dates.
-func narrowing(form url.Values) (q reports.Query, err error) {
-	q.Services = several(form, "service_code")
-	for name, into := range map[string]*time.Time{"start_date": &q.From, "end_date": &q.To} {
-		text := form.Get(name)
-		if text == "" {
-			continue
-		}
-		if strings.Contains(text, "T") {
-			text = strings.ReplaceAll(text, " ", "+") // of an offset that was not escaped
-		}
-		micros, err := scalar.Calendar{}.Timestamp([]byte(text))
-		if err != nil {
-			return q, fault.Usage("write %s as 2026-03-01T12:00:00Z", name)
-		}
-		*into = time.UnixMicro(max(micros, 1))
-	}
-	return q, nil
-}
-
-// several reads an argument that may be repeated or hold commas. It is nil if there is none.
-func several(form url.Values, name string) (all []string) {
-	return append(
-		all,
-		strings.FieldsFunc(strings.Join(form[name], ","), func(r rune) bool { return r == ',' || r == ' ' })...)
-}
-
-func number(form url.Values, name string, otherwise int) (int, error) {
-	n, err := strconv.ParseUint(cmp.Or(form.Get(name), strconv.Itoa(otherwise)), 10, 15)
-	if err != nil || n == 0 {
-		return 0, fault.Usage("%s is not a number in its range", name)
-	}
-	return int(n), nil
 }
 
 func lastNote(r *reports.Report) string {

@@ -1,6 +1,7 @@
 package open311
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +16,12 @@ func (e *endpoint) discovery(*call) (document, error) {
 	if c := e.Store.Config.Controller; c != nil {
 		contact = strings.TrimSpace(c.Name + " " + c.Email)
 	}
+	services := reports.Services(e.Store.Config)
+	licenses := list{item: "service"}
+	for _, v := range services {
+		license := new(object).add("service_code", v.ServiceCode).add("license", licenseOf(v))
+		licenses.values = append(licenses.values, license)
+	}
 	v2 := new(
 		object,
 	).add("specification", "http://wiki.open311.org/GeoReport_v2").
@@ -23,7 +30,19 @@ func (e *endpoint) discovery(*call) (document, error) {
 		add("type", "production").
 		add("formats", list{"format", []any{"text/xml", "application/json"}})
 	return document{"discovery", new(object).add("changeset", changed).add("contact", "Write to "+contact).
-		add("key_service", "Ask "+contact+" for a key").add("endpoints", list{"endpoint", []any{v2}})}, nil
+		add("key_service", "Ask "+contact+" for a key").add("endpoints", list{"endpoint", []any{v2}}).
+		add("license", licenseOf(services...)).add("licenses", licenses)}, nil
+}
+
+// licenseOf returns the licences of some services' open data together. It is
+// SPDX's word for "not stated" where a service names none.
+func licenseOf(services ...*reports.Service) string {
+	var all []string
+	for _, v := range services {
+		all = append(all, cmp.Or(v.License, "NOASSERTION"))
+	}
+	slices.Sort(all)
+	return strings.Join(slices.Compact(all), " AND ")
 }
 
 func (e *endpoint) services(*call) (document, error) {
@@ -95,6 +114,6 @@ func (e *endpoint) definition(c *call) (document, error) {
 	}
 	return document{
 		"service_definition",
-		new(object).add("service_code", v.ServiceCode).add("attributes", bare{all}),
+		new(object).add("service_code", v.ServiceCode).add("attributes", all),
 	}, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
+	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/ingest/inbox"
 	"github.com/tokenlake/tokenlake/internal/ingest/reports"
 	"github.com/tokenlake/tokenlake/internal/server/api"
@@ -65,7 +66,12 @@ type correction struct {
 }
 
 type overwriting struct {
-	Attributes map[string]json.RawMessage `json:"attributes" doc:"The new values. A null leaves none."`
+	Attributes map[string]json.RawMessage `json:"attributes,omitempty" doc:"The new values. A null leaves none."`
+	All        bool                       `json:"all,omitempty" doc:"In place of attributes: close the report, and destroy all its answers and notes."`
+}
+
+type originals struct {
+	Attributes reports.Answers `json:"attributes"`
 }
 
 func answersOf(attributes map[string]json.RawMessage) (reports.Answers, error) {
@@ -135,7 +141,7 @@ func mountRecords(a *api.API) {
 				return nil, err
 			}
 			out = new(acknowledgement)
-			if c.InBrowser() {
+			if c.IsPublic() {
 				out.Origin = in.Origin
 			}
 			out.Body, err = reports.Send(ctx, a.Store, d, inbox.Idempotency{Key: in.Key, Body: in.RawBody})
@@ -174,6 +180,34 @@ func useCode(
 		return reports.Report{}, err
 	}
 	return reports.UseCode(ctx, s, change.Code, id, action, change.Note)
+}
+
+// annotate holds a client system to the datasets and the rate of its key.
+func annotate(ctx context.Context, a *api.API, c *auth.Caller, in *about[annotation]) (reports.Report, error) {
+	author := reports.ReaderOf(c)
+	r, err := reports.Get(ctx, a.Store, author, in.ID)
+	if err != nil {
+		return r, err
+	}
+	err = a.AdmitSender(c, r.Of.Dataset, "", "")
+	if err != nil {
+		return reports.Report{}, err
+	}
+	return reports.Annotate(ctx, a.Store, author, in.ID, in.Body.Text, in.Body.Public)
+}
+
+func overwrite(ctx context.Context, s *store.Store, in *about[overwriting]) (reports.Report, error) {
+	if in.Body.All == (len(in.Body.Attributes) > 0) {
+		return reports.Report{}, fault.Usage("name the attributes to overwrite, or set all, but not both")
+	}
+	if in.Body.All {
+		return reports.OverwriteAll(ctx, s, in.ID)
+	}
+	answers, err := answersOf(in.Body.Attributes)
+	if err != nil {
+		return reports.Report{}, err
+	}
+	return reports.Overwrite(ctx, s, in.ID, answers)
 }
 
 func mountCuration(a *api.API) {
@@ -218,9 +252,26 @@ func mountCuration(a *api.API) {
 				return reply(newStatus{r.ID, r.Status}, err)
 			})
 	}
-	api.Register(a, api.Route{Pattern: "POST /v1/reports/{id}/annotate", Summary: "Add a note to a report"},
-		func(ctx context.Context, _ *auth.Caller, in *about[annotation]) (*api.Body[reports.Report], error) {
-			return reply(reports.Annotate(ctx, s, in.ID, in.Body.Text, in.Body.Public))
+	annotating := api.Route{Pattern: "POST /v1/reports/{id}/annotate", Summary: "Add a note to a report", Roles: senders}
+	api.Register(a, annotating,
+		func(ctx context.Context, c *auth.Caller, in *about[annotation]) (*api.Body[reports.Report], error) {
+			return reply(annotate(ctx, a, c, in))
+		})
+	reading := api.Route{
+		Pattern: "POST /v1/reports/{id}/original",
+		Summary: "Read the texts in which the reporter's name was masked; this is logged",
+	}
+	api.Register(a, reading, func(ctx context.Context, _ *auth.Caller, in *api.ByID) (*api.Body[originals], error) {
+		texts, err := reports.Original(ctx, s, in.ID)
+		return reply(originals{texts}, err)
+	})
+	restoring := api.Route{
+		Pattern: "POST /v1/reports/{id}/restore",
+		Summary: "Put back the words that were masked as the reporter's name",
+	}
+	api.Register(a, restoring,
+		func(ctx context.Context, _ *auth.Caller, in *api.ByID) (*api.Body[reports.Report], error) {
+			return reply(reports.Restore(ctx, s, in.ID))
 		})
 	api.Register(
 		a,
@@ -243,11 +294,7 @@ func mountCuration(a *api.API) {
 			Summary: "Overwrite attributes for good, in the lake too",
 		},
 		func(ctx context.Context, _ *auth.Caller, in *about[overwriting]) (*api.Body[reports.Report], error) {
-			answers, err := answersOf(in.Body.Attributes)
-			if err != nil {
-				return nil, err
-			}
-			return reply(reports.Overwrite(ctx, s, in.ID, answers))
+			return reply(overwrite(ctx, s, in))
 		},
 	)
 }

@@ -16,6 +16,7 @@ type Curation struct {
 	Close      string   `json:"close,omitempty"` // why
 	ReplacedBy string   `json:"replaced_by,omitempty"`
 	Reopen     bool     `json:"reopen,omitempty"`
+	Restore    bool     `json:"restore,omitempty"` // the texts in which the reporter's name was masked
 	Overwrite  []string `json:"overwrite,omitempty"`
 	Except     []string `json:"except,omitempty"` // without a Report: those that a hold keeps as they are
 

@@ -71,11 +71,14 @@ func (r Register[T]) Delete(tx *Tx, id string) {
 // KeysRegister holds the API keys.
 const KeysRegister = "api keys"
 
-// OpenDatasets lists the datasets that a browser key has ever named. Anyone may have sent their records.
+// OpenDatasets lists the datasets that a public key has ever named. Anyone may have sent their records.
 func (tx *Tx) OpenDatasets() (datasets []string) {
-	type key struct{ Origins, Datasets []string }
+	type key struct {
+		Class    string
+		Datasets []string
+	}
 	for _, k := range Register[key](KeysRegister).All(tx) {
-		if len(k.Origins) > 0 {
+		if k.Class == "browser" || k.Class == "app" {
 			datasets = append(datasets, k.Datasets...)
 		}
 	}

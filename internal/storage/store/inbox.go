@@ -213,7 +213,7 @@ func (tx *Tx) strip(records []*InboxRecord) (changed []*InboxRecord) {
 // reachInbox follows an entry that has left its tombstones, and returns the
 // number of records that it changed. Removed people's values go at once, and
 // with a purge their records too. What a consent allows is the worker's to
-// weigh, so the records concerned are hurried to it.
+// weigh, so the records concerned are hurried to it. Their reports lose their Originals.
 func (tx *Tx) reachInbox(e *ledger.Entry) int {
 	blinds := slices.Clone(e.Concerns)
 	targets := map[keys.Blind]bool{}
@@ -221,6 +221,7 @@ func (tx *Tx) reachInbox(e *ledger.Entry) int {
 		blinds = append(blinds, t.Blind)
 		targets[t.Blind] = true
 	}
+	tx.destroyOriginalsOf(e.Targets)
 	var kept []*InboxRecord
 	var keptSeqs, ended []int64
 	for _, w := range tx.inboxRecordsNaming(blinds) {

@@ -35,6 +35,7 @@ type ReportContent struct {
 	Notes       []Note              `json:"notes,omitempty"`
 	Replaces    string              `json:"replaces,omitempty"`
 	Overwritten []string            `json:"overwritten,omitempty"`
+	Original    *Original           `json:"original,omitempty"`
 }
 
 // Note is an annotation of a report.
@@ -42,6 +43,7 @@ type Note struct {
 	Time   time.Time `json:"time"`
 	Text   string    `json:"text"`
 	Public bool      `json:"public"`
+	By     string    `json:"by,omitempty" doc:"The client system that wrote it, if no curator did. Only curators see this."`
 }
 
 // NotesAttribute is the name under which a report's notes are overwritten.
@@ -90,6 +92,7 @@ func (tx *Tx) PutReport(r *Report) {
 		numbers[0],
 		sealed[0],
 	)
+	tx.indexOriginal(r)
 }
 
 // SetReporter notes the token that a report's reporter got in the lake.
@@ -104,10 +107,11 @@ type ReportFilter struct {
 	Sender    string
 	AnySender bool
 
-	IDs      []string    // nil for any
-	Status   string      // open, closed, or "" for both
-	From, To int64       // Seq, inclusive; 0 for no bound
-	Box      *[4]float64 // west, south, east, north. Reports just outside it may be selected too.
+	IDs                    []string    // nil for any
+	Status                 string      // open, closed, or "" for both
+	From, To               int64       // Seq, inclusive; 0 for no bound
+	UpdatedFrom, UpdatedTo int64       // likewise
+	Box                    *[4]float64 // west, south, east, north. Reports just outside it may be selected too.
 }
 
 // Reports returns up to limit reports, the newest first.
@@ -129,6 +133,8 @@ func (tx *Tx) Reports(f ReportFilter, limit int) (all []*Report) {
 	and(!f.AnySender, "(r.closed = '' OR r.sender = ?)", f.Sender)
 	and(f.From != 0, "r.seq >= ?", f.From)
 	and(f.To != 0, "r.seq <= ?", f.To)
+	and(f.UpdatedFrom != 0, "r.updated >= ?", f.UpdatedFrom)
+	and(f.UpdatedTo != 0, "r.updated <= ?", f.UpdatedTo)
 	if len(ids) > 0 {
 		and(true, "r.id IN "+marks(len(ids)), textKeys(ids)...)
 	}
@@ -193,6 +199,9 @@ func (tx *Tx) curate(e *ledger.Entry) {
 		tx.exec("UPDATE reports SET closed = ?, replaced_by = ?, updated = ? WHERE id = ?", c.Close, c.ReplacedBy,
 			e.Time, c.Report)
 	}
+	if c.Restore {
+		tx.restoreOriginal(e)
+	}
 	if len(c.Overwrite) == 0 {
 		return
 	} else if c.Report == "" {
@@ -212,7 +221,7 @@ func (tx *Tx) curate(e *ledger.Entry) {
 
 func (tx *Tx) blank(r *Report, e *ledger.Entry) {
 	for _, name := range e.Curation.Overwrite {
-		delete(r.Values, name)
+		r.forget(name)
 	}
 	r.Overwritten = slices.Compact(slices.Sorted(slices.Values(append(r.Overwritten, e.Curation.Overwrite...))))
 	r.Updated = e.Time
@@ -306,6 +315,7 @@ func (tx *Tx) deleteReport(id string) {
 	tx.DiscardRejected(id)
 	tx.endInboxRecords(column[int64](tx, "SELECT seq FROM reports WHERE id = ?", id))
 	tx.destroySecrets(numberKeys(column[int64](tx, "SELECT number FROM reports WHERE id = ?", id)))
+	tx.exec("DELETE FROM original_ids WHERE seq IN (SELECT seq FROM reports WHERE id = ?)", id)
 	tx.exec("DELETE FROM reports WHERE id = ?", id)
 }
 

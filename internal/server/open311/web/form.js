@@ -38,6 +38,7 @@ form.onsubmit = async event => {
     if (response.ok) {
       const thanks = document.querySelector("#thanks");
       thanks.querySelector("#id").textContent = answer.service_request_id;
+      thanks.querySelector("#notice").textContent = answer.service_notice;
       [form.hidden, thanks.hidden] = [true, false];
       thanks.focus();
     } else {
