@@ -78,6 +78,9 @@ func (d *Directory) useConsents(people []*Person, purpose string) error {
 	if len(used) == 0 {
 		return nil
 	}
-	_, err := d.tx.Append(&ledger.Entry{Kind: ledger.Said, Consents: used})
+	d.AddConsents(used)
+	entry := &ledger.Entry{Kind: ledger.Said, Consents: used}
+	d.PassOn(entry)
+	_, err := d.tx.Append(entry)
 	return err
 }

@@ -70,6 +70,8 @@ type Directory struct {
 	nodes       map[keys.Blind]*node
 	edges       map[edge]bool
 
+	consentChanges []change // from AddConsents, until PassOn
+
 	// These are filled in as needed.
 	shared map[*node]bool
 	uses   map[kindOfSpace]fieldUse

@@ -12,8 +12,8 @@ import (
 
 // EndConsents puts events that stop a use, or lift such a stop, into the ledger. It
 // removes the values of these people that are left without a basis, unless they are
-// restricted. The events are stored already. It returns nil if there is nothing to
-// do; a run needs Finish.
+// restricted. The Directory has stored the events already. It returns nil if there
+// is nothing to do; a run needs Finish.
 func EndConsents(
 	tx *store.Tx,
 	d *mapping.Directory,
@@ -55,6 +55,7 @@ func EndConsents(
 	if len(events)+len(p.entry.Targets) == 0 {
 		return nil, nil
 	}
+	d.PassOn(p.entry)
 	return tx.Append(p.entry)
 }
 

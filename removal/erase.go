@@ -125,6 +125,7 @@ func (r *Request) entry(tx *store.Tx, result *Result) (*ledger.Entry, error) {
 		return nil, &store.Refusal{Err: tooLarge, Why: "the run is not of the expected size"}
 	}
 	if tooLarge == nil && c.Removal.Grace == 0 {
+		planned.directory.PassOn(planned.entry)
 		return planned.entry, nil
 	}
 	e := r.schedule(tx, planned, result)

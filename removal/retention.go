@@ -161,6 +161,9 @@ func (r *retention) run(ctx context.Context, plan func(*store.Tx) (*ledger.Entry
 		err = r.store.Write(ctx, func(tx *store.Tx) error {
 			e, err := plan(tx)
 			if e != nil {
+				d := mapping.NewDirectory(tx)
+				d.Unasked = true
+				d.PassOn(e)
 				run, err = tx.Append(e)
 			}
 			return err

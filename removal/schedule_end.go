@@ -39,7 +39,8 @@ func eraseScheduled(tx *store.Tx, id string) error {
 	}
 	run := tx.Run(id)
 	marked := tx.ScheduledIDs(id)
-	byName, err := findAgain(tx, scheduled, marked)
+	d := mapping.NewDirectory(tx)
+	byName, err := findAgain(tx, d, scheduled, marked)
 	if err != nil {
 		return err
 	}
@@ -63,6 +64,7 @@ func eraseScheduled(tx *store.Tx, id string) error {
 			}
 		}
 	}
+	d.PassOn(e)
 	_, err = tx.Append(e)
 	return err
 }
@@ -70,12 +72,16 @@ func eraseScheduled(tx *store.Tx, id string) error {
 // findAgain returns, for each name of a plan, the people who are now surely behind it.
 // It passes over an identifier that has lost its mark to another erasure, since
 // that person may have been readmitted.
-func findAgain(tx *store.Tx, plan *ledger.Plan, marked []store.ScheduledID) ([][]*mapping.Person, error) {
+func findAgain(
+	tx *store.Tx,
+	d *mapping.Directory,
+	plan *ledger.Plan,
+	marked []store.ScheduledID,
+) ([][]*mapping.Person, error) {
 	isMarked := map[keys.Blind]bool{}
 	for _, id := range marked {
 		isMarked[id.Blind] = true
 	}
-	d := mapping.NewDirectory(tx)
 	r := Request{AllAreas: plan.AllAreas}
 	var askedBy []int
 	for i, planned := range plan.Names {

@@ -65,6 +65,12 @@ func (a *app) status() *cobra.Command {
 				}
 			}
 			a.noteTopics(r)
+			for _, recipient := range r.Recipients {
+				if recipient.Waiting > 0 {
+					fmt.Fprintf(a.stdout, "\nWaiting for delivery to %s: %s.\n",
+						recipient.Recipient, count(recipient.Waiting, "notification"))
+				}
+			}
 			for _, problem := range r.Problems {
 				fmt.Fprintf(a.stdout, "\nNeeds attention: %s\n", problem)
 			}

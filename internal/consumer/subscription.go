@@ -33,6 +33,9 @@ func Subscriptions(c *schemas.Config) (all []*Subscription) {
 			s.pattern = regexp.MustCompile(d.Source.TopicPattern) // checked with the configuration
 			s.pattern.Longest()
 			s.excluded = []string{c.Removal.Topic, c.Consent.Topic}
+			for _, r := range c.Notify {
+				s.excluded = append(s.excluded, r.Topic)
+			}
 		}
 		if s.pattern != nil || slices.ContainsFunc(shared, s.Reads) {
 			s.Group += "." + d.Name

@@ -26,6 +26,7 @@ type Worker struct {
 	lastCommit, lag, paused                   *prometheus.GaugeVec
 	retries                                   prometheus.Counter
 	erasedWaiting, erasedLimit                prometheus.Gauge
+	notifications                             notifications
 	ready                                     atomic.Bool
 	failing                                   atomic.Int64 // tasks that are retrying
 	pauses                                    atomic.Pointer[[]string]
@@ -40,6 +41,7 @@ func New(datasets []string) *Worker {
 	)
 	with := promauto.With(w.registry)
 	registerLocks(with)
+	w.notifications = newNotifications(with)
 	dataset := []string{"dataset"}
 	counter := func(name, help string) *prometheus.CounterVec {
 		c := with.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, dataset)

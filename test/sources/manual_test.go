@@ -152,6 +152,8 @@ func valueOfVariable(name string) string {
 		return "postgres://lake@127.0.0.1/lake"
 	case strings.HasSuffix(name, "URL"):
 		return "http://127.0.0.1:8123"
+	case strings.HasSuffix(name, "SIGNING_SECRET"):
+		return "whsec_YSBrZXkgZm9yIHRoZSBtYW51YWwncyBleGFtcGxlcw=="
 	case strings.Contains(name, "BROKER"):
 		return "127.0.0.1:9092"
 	}

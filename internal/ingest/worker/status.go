@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
@@ -20,7 +21,9 @@ type Status struct {
 	Datasets      []DatasetStatus `json:"datasets"`
 	Erasures      *TopicStatus    `json:"erasures,omitempty"` // of removal.topic
 	Consents      *TopicStatus    `json:"consents,omitempty"` // of consent.topic
-	Problems      []string        `json:"problems"`
+	// Recipients has those with notifications that are not done.
+	Recipients []store.RecipientStatus `json:"recipients,omitempty"`
+	Problems   []string                `json:"problems"`
 }
 
 // DatasetStatus is one dataset's state.
@@ -59,6 +62,8 @@ func ReadStatus(ctx context.Context, s *store.Store) (*Status, error) {
 		}
 		r.Problems = append(r.Problems, UpkeepProblems(tx)...)
 		r.Problems = append(r.Problems, scheduleProblems(tx)...)
+		r.Recipients = notify.Behind(tx)
+		r.Problems = append(r.Problems, notify.Problems(tx)...)
 		if n := len(tx.UnfinishedRuns()); n > 0 {
 			r.Problems = append(
 				r.Problems,

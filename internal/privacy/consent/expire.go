@@ -103,7 +103,7 @@ func review(tx *store.Tx, holders []ledger.Holder, now int64, due bool) error {
 			expiries = append(expiries, e)
 		}
 	}
-	tx.AddConsents(expiries)
+	d.AddConsents(expiries)
 	_, err := removal.EndConsents(tx, d, people, expiries)
 	if due {
 		tx.SettleConsents(blinds, now)

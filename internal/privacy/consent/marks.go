@@ -129,7 +129,7 @@ func BeginMark(tx *store.Tx, m Mark) (*Marked, error) {
 	}
 	numbers := numbersOf(tx, meant.People, meant.Holders)
 	marked.Identities = len(slices.Compact(slices.Sorted(slices.Values(numbers))))
-	tx.AddConsents(events)
+	d.AddConsents(events)
 	tx.Audit(store.Event{Action: m.action(), Purpose: m.Purpose, Reason: m.Method, People: numbers})
 	run, err := removal.EndConsents(tx, d, meant.People, events)
 	if run != nil {

@@ -163,7 +163,7 @@ func apply(tx *store.Tx, d *mapping.Directory, arrivals []*arrival) error {
 		all = append(all, a.outcome.event)
 		people = append(people, a.outcome.people[0])
 	}
-	tx.AddConsents(all)
+	isPassedOn := d.AddConsents(all)
 	audit(tx, arrivals)
 
 	var noes, renewals []ledger.ConsentEvent
@@ -180,22 +180,30 @@ func apply(tx *store.Tx, d *mapping.Directory, arrivals []*arrival) error {
 		case !a.isYes():
 			noes = append(noes, o.event)
 			refusing = append(refusing, o.people...)
-		case a.isNew() && mustOutliveRestore(&o.event, consents):
+		case a.isNew() && (isPassedOn || mustOutliveRestore(&o.event, consents)):
 			renewals = append(renewals, o.event)
 		}
 	}
-	renewals = append(renewals, otherGrants(tx, d, refusing)...)
-	if len(renewals) > 0 {
-		if _, err := tx.Append(&ledger.Entry{Kind: ledger.Said, Consents: renewals}); err != nil {
-			return err
-		}
+	if len(noes) == 0 {
+		return keepInLedger(tx, d, renewals)
 	}
-	run, err := removal.EndConsents(tx, d, refusing, noes)
+	// One entry has them all, so that a crash keeps no event without its notifications.
+	run, err := removal.EndConsents(tx, d, refusing, slices.Concat(noes, renewals, otherGrants(tx, d, refusing)))
 	if run != nil {
 		for _, a := range arrivals {
 			a.outcome.Removed = run.Values
 		}
 	}
+	return err
+}
+
+func keepInLedger(tx *store.Tx, d *mapping.Directory, yeses []ledger.ConsentEvent) error {
+	if len(yeses) == 0 {
+		return nil
+	}
+	entry := &ledger.Entry{Kind: ledger.Said, Consents: yeses}
+	d.PassOn(entry)
+	_, err := tx.Append(entry)
 	return err
 }
 

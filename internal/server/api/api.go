@@ -18,6 +18,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/privacy/export"
 	"github.com/tokenlake/tokenlake/internal/privacy/orders"
 	"github.com/tokenlake/tokenlake/internal/privacy/requests"
@@ -57,6 +58,7 @@ func New(s *store.Store, url string) *API {
 	a.waitingErasures()
 	a.consent()
 	a.marks()
+	a.notifications()
 	a.requests()
 	a.orders()
 	a.administration()
@@ -190,7 +192,7 @@ func Status(err error) (int, string) {
 	case errors.Is(err, export.ErrGone):
 		return http.StatusGone, err.Error()
 	case errors.Is(err, requests.ErrNone), errors.Is(err, auth.ErrNone), errors.Is(err, export.ErrUnknown),
-		errors.Is(err, orders.ErrNone), errors.Is(err, orders.ErrNoDecision):
+		errors.Is(err, orders.ErrNone), errors.Is(err, orders.ErrNoDecision), errors.Is(err, notify.ErrNone):
 		return http.StatusNotFound, err.Error()
 	case fault.IsUsage(err):
 		return http.StatusBadRequest, err.Error()

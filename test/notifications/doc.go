@@ -1,0 +1,2 @@
+// Package notifications tests that erasures and consents reach other systems.
+package notifications
