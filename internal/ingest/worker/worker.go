@@ -24,7 +24,7 @@ import (
 
 // Check refuses a configuration that gives a worker nothing to do.
 func Check(c *schemas.Config) error {
-	if len(consumer.Subscriptions(c)) == 0 && !c.Removal.HasSchedule() && !hasUpkeep(c) {
+	if len(consumer.Subscriptions(c)) == 0 && !c.Removal.HasSchedule() && !hasUpkeep(c) && len(c.Notify) == 0 {
 		return fault.Usage(
 			"no dataset has a source; add `source: {topic: NAME}` to one, or use `tokenlake ingest` for files",
 		)
@@ -82,6 +82,7 @@ func Run(ctx context.Context, s *store.Store, o pipeline.RunOptions) (result pip
 	})
 	err = UnlessStopped(ctx, g.Wait())
 	if err == nil && o.UntilIdle {
+		notifyOnce(store.WithActor(ctx, "worker"), s, o.Metrics)
 		newUpkeep(s).once(store.WithActor(ctx, "worker"), 0)
 	}
 	if err == nil && ctx.Err() == nil {
@@ -102,12 +103,13 @@ func UnlessStopped(ctx context.Context, err error) error {
 
 // RunDueWork carries out the removals and the vacuum that are due: once, or
 // regularly until ctx ends. It is what ends an erasure's grace period.
-// When it works regularly, it looks after the lake too.
+// When it works regularly, it also looks after the lake and delivers notifications.
 func RunDueWork(ctx context.Context, s *store.Store, m *metrics.Worker, once bool) {
 	if !once {
-		var lakeWork sync.WaitGroup
-		defer lakeWork.Wait()
-		lakeWork.Go(func() { newUpkeep(s).repeat(ctx) })
+		var background sync.WaitGroup
+		defer background.Wait()
+		background.Go(func() { keepNotifying(ctx, s, m) })
+		background.Go(func() { newUpkeep(s).repeat(ctx) })
 	}
 	for ctx.Err() == nil {
 		expireErr := consent.Expire(ctx, s)
