@@ -38,9 +38,12 @@ func (w *worker) count(c *store.Commit, segments []*segment, took time.Duration)
 	}
 	w.countSightings(segments)
 	turnedAway := w.countTurnedAway(c.Dataset, segments)
-	expired := w.countExpired(c.Dataset, segments)
-	w.result.Read += inFiles + c.Rejects + skipped + expired
-	w.result.Expired += expired
+	if c.LeftOut > 0 {
+		w.store.Log.Log(context.Background(), w.commitLevel, "left out records of expired dates",
+			"dataset", c.Dataset, "records", c.LeftOut)
+	}
+	w.result.Read += inFiles + c.Rejects + skipped + c.LeftOut
+	w.result.Expired += c.LeftOut
 	w.result.Written += inFiles - turnedAway
 	w.result.TurnedAway += turnedAway
 	w.result.Rejected += c.Rejects

@@ -21,6 +21,7 @@ var fileBuffers = sync.Pool{New: func() any { return new([]byte) }}
 // staging. With few dates, the cores share the columns of a file.
 func stageFiles(ctx context.Context, dataset *datasetState, chunks []*rows.Chunk, output *lake.Batch) error {
 	files := dataset.layout.Files(chunks)
+	output.LeftOut = countExpired(chunks)
 	totalRows := 0
 	for _, file := range files {
 		totalRows += file.Rows

@@ -13,6 +13,9 @@ import (
 // markExpired keeps a batch's rows of expired dates out of the lake, unless they are about a held person.
 // Rows that slip past an expiry which runs meanwhile go with the next one.
 func (w *worker) markExpired(ctx context.Context, segments []*segment) error {
+	if len(segments) == 0 {
+		return nil
+	}
 	layout := segments[0].dataset.layout
 	return w.retry.Do(ctx, "committing "+layout.Dataset.Name, func() error {
 		return w.store.Read(ctx, func(tx *store.Tx) error {
@@ -55,17 +58,13 @@ func (w *worker) spareHeld(seg *segment, held map[keys.Blind]string) {
 	}
 }
 
-func (w *worker) countExpired(dataset string, segments []*segment) (n int) {
-	for _, seg := range segments {
-		for _, row := range seg.chunk.Rows[seg.chunk.Skip:] {
+func countExpired(chunks []*rows.Chunk) (n int) {
+	for _, chunk := range chunks {
+		for _, row := range chunk.Rows[chunk.Skip:] {
 			if row.Expired && row.Fate != rows.SetAside {
 				n++
 			}
 		}
-	}
-	if n > 0 {
-		w.store.Log.Log(context.Background(), w.commitLevel, "left out records of expired dates",
-			"dataset", dataset, "records", n)
 	}
 	return n
 }

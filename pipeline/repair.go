@@ -113,7 +113,7 @@ func (p *repair) listRecords() {
 			}
 		}
 		for i, row := range seg.chunk.Rows {
-			if row.Fate != rows.SetAside {
+			if row.IsWritten() {
 				records[i].seg = seg
 				records[i].row = i
 				day := scalar.Day(row.Time)

@@ -210,6 +210,10 @@ func (r *rereader) bringBack(ctx context.Context, lost *store.LostBatch, segment
 			return err
 		}
 	}
+	err := r.markExpired(ctx, segments)
+	if err != nil {
+		return err
+	}
 	for {
 		var conflict error
 		err := r.retry.Do(ctx, "reading "+lost.Dataset+" again", func() (err error) {

@@ -59,7 +59,8 @@ type Row struct {
 	Expired   bool // its date has been dropped from the lake, so it is not written
 }
 
-func (r *Row) isWritten() bool { return r.Fate != SetAside && !r.Expired }
+// IsWritten reports whether the row goes to the lake.
+func (r *Row) IsWritten() bool { return r.Fate != SetAside && !r.Expired }
 
 // Fate is what an erasure of someone else, or one since undone, makes of a row.
 type Fate uint8

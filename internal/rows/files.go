@@ -28,7 +28,7 @@ func (l *Layout) Files(chunks []*Chunk) []*File {
 	for _, c := range chunks {
 		for from, to := c.Skip, c.Skip; from < len(c.Rows); from = to {
 			day := scalar.Day(c.Rows[from].Time)
-			for to < len(c.Rows) && scalar.Day(c.Rows[to].Time) == day && c.Rows[to].isWritten() {
+			for to < len(c.Rows) && scalar.Day(c.Rows[to].Time) == day && c.Rows[to].IsWritten() {
 				to++
 			}
 			if to == from {

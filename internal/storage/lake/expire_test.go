@@ -97,6 +97,19 @@ func TestARestoreBringsNoExpiredDateBack(t *testing.T) {
 	s.Run("verify")
 }
 
+func TestValuesComeBackFromABatchThatLeftRecordsOut(t *testing.T) {
+	s := threeDays(t, orders)
+	s.Run(expireTwoDays...)
+	restore := s.BackUp()
+	later := s.Write("later.jsonl", order(7, 3, 3)+"\n"+order(8, 4, 1)+"\n")
+	s.Run("ingest", "orders", later)
+
+	s = restore()
+	s.Run("ingest", "--again", "orders", later)
+	wantOrders(s, "5 6 7")
+	s.Run("verify")
+}
+
 func TestAnExpiredRowStillCountsAsAUse(t *testing.T) {
 	s := site.New(t, "areas: {customer: {value_retention: {email: {unused: 100d}}}}\n"+orders)
 	s.Ingest("orders", orderOn(1, 1, daysAgo(200)), orderOn(2, 2, daysAgo(0)))

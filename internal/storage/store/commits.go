@@ -45,6 +45,7 @@ type Commit struct {
 	Moves    []Move  `json:"moves,omitempty"`
 	Files    []File  `json:"files,omitempty"`
 	Rejects  int     `json:"rejects,omitempty"`
+	LeftOut  int     `json:"left_out,omitempty"` // records of expired dates
 	Replayed []int64 `json:"replayed,omitempty"` // rejects that the files now hold
 
 	// Replaces names files whose rows these files take over. One that is also

@@ -56,7 +56,8 @@ type LostBatch struct {
 	Ranges     []LostRange `json:"ranges"`
 	Files      []File      `json:"files,omitempty"`
 	Rejects    int         `json:"rejects,omitempty"`
-	LastNumber int64       `json:"last_number"` // an identity with a higher number is not the one in its rows
+	LeftOut    int         `json:"left_out,omitempty"` // records of expired dates
+	LastNumber int64       `json:"last_number"`        // an identity with a higher number is not the one in its rows
 	// LacksRows says that some of its rows may have expired or been lost, so the lake does not show who was active.
 	LacksRows bool `json:"lacks_rows,omitempty"`
 }
@@ -64,9 +65,9 @@ type LostBatch struct {
 // hidesPeople reports whether the batch had records of which the lake tells nothing.
 func (b *LostBatch) hidesPeople() bool { return b.Rejects > 0 || b.LacksRows }
 
-// Records counts the batch's rows and rejects.
+// Records counts the batch's records, whatever became of them.
 func (b *LostBatch) Records() int {
-	n := b.Rejects
+	n := b.Rejects + b.LeftOut
 	for _, f := range b.Files {
 		n += int(f.Rows)
 	}
@@ -106,7 +107,8 @@ func (tx *Tx) noteAdoption(c *Commit) {
 		return
 	}
 	lost := &LostBatch{
-		Seq: c.Seq, Dataset: c.Dataset, Time: c.Time, Files: c.Files, Rejects: c.Rejects, LastNumber: tx.lastNumber,
+		Seq: c.Seq, Dataset: c.Dataset, Time: c.Time, Files: c.Files, Rejects: c.Rejects, LeftOut: c.LeftOut,
+		LastNumber: tx.lastNumber,
 	}
 	for _, m := range c.Moves {
 		from := tx.Positions(c.Dataset, m.Source)[m.Source]
