@@ -1,6 +1,7 @@
 package warehouse_test
 
 import (
+	"fmt"
 	"os"
 	"testing"
 
@@ -11,7 +12,8 @@ import (
 func TestClickHouseFollowsExpiryAndRepair(t *testing.T) {
 	server := testenv.ClickHouse(t, nil)
 	f := &fixture{site.New(t, trips), server, "aged"}
-	f.configure(server.URL(), trips)
+	public := f.JSON("keys", "legal", f.Path("legal.key"))["public_key"]
+	f.configure(server.URL(), fmt.Sprintf("areas: {customer: {legal: {public_key: %s}}}", public)+trips)
 	f.Ingest("trips", trip(1, 1, 1), trip(2, 2, 2), trip(3, 3, 2), trip(4, 4, 3), trip(5, 4, 4), trip(6, 1, 4))
 	f.Run("clickhouse", "sync")
 	const numbers = "SELECT arraySort(groupArray(n)) FROM DB.trips"

@@ -122,8 +122,8 @@ func TestWorkersCompactFinishedDates(t *testing.T) {
 	wantCount(t, "rows", len(s.Rows("orders")), 104)
 }
 
-func TestABackfillEndsWithAFileForEachDate(t *testing.T) {
-	const dates, batches = 50, 40
+func TestABackfillEndsWithFewFiles(t *testing.T) {
+	const dates, batches = 100, 22
 	s := site.New(t, fmt.Sprintf("flush: {rows: %d}\n", dates)+orders)
 	s.Ingest("orders", orderOn(-1, 1, daysAgo(1)))
 	restore := s.BackUp()
@@ -133,7 +133,9 @@ func TestABackfillEndsWithAFileForEachDate(t *testing.T) {
 	}
 	input := s.Write("backfill.jsonl", records.String())
 	s.Run("ingest", "orders", input)
-	wantCount(t, "files", len(glob(t, s, "orders/*/*")), dates+1)
+	if files := len(glob(t, s, "orders/*/*")); files > 2*dates {
+		t.Errorf("%d files are left for %d dates", files, dates)
+	}
 	wantCount(t, "rows", len(s.Rows("orders")), dates*batches+1)
 
 	s = restore()

@@ -53,7 +53,9 @@ func TestExpiryNeverClosesToday(t *testing.T) {
 }
 
 func TestExpiryRespectsHolds(t *testing.T) {
-	s := threeDays(t, keeping("50y"))
+	s := threeDays(t, orders)
+	public := s.JSON("keys", "legal", s.Path("legal.key"))["public_key"]
+	s.Configure(fmt.Sprintf("areas: {customer: {legal: {public_key: %s}}}\n", public) + keeping("50y"))
 	s.Run("hold", "add", "customer_id=C1", "--reason", "a case")
 	s.Fails(3, "2 rows under a legal hold", expireTwoDays...)
 	wantOrders(s, "1 3 5 6")
