@@ -234,3 +234,22 @@ func TestManyBatchesOfOneProcessLeaveItAConnection(t *testing.T) {
 	}
 	s.rival.read(func(tx *store.Tx) { equal(t, "identities", tx.CountIdentities(), batches*crowdSize) })
 }
+
+func TestAnErasureUnindexesAValueThatTwoWorkersStoredUnderTwoFields(t *testing.T) {
+	t.Parallel()
+	const card = "4711081542"
+	s := newShop(t, newDatabase(t), orders+"      spare: {personal: other, links: card}\n")
+	s.worker.ingest(record("1", "ada", 1, "name=ADA"))
+
+	// The batch that is held has the earlier row, so readers see the value under its field, which is not indexed.
+	batch := s.worker.hold(t, packsWritten, s.worker.ingesting(record("3", "ada", 1, "card="+card)))
+	s.rival.ingest(record("4", "ada", 1, "spare="+card))
+	batch.finish()
+	found := func() (n int) {
+		s.rival.read(func(tx *store.Tx) { n = len(tx.Search([]string{"customer"}, s.rival.SearchKeys([]byte(card)))) })
+		return n
+	}
+	equal(t, "the values that a search finds", found(), 1)
+	must(t, s.rival.erasing("ada")())
+	equal(t, "the values that a search finds after the erasure", found(), 0)
+}

@@ -68,7 +68,7 @@ func (tx *Tx) removedEntries(h *IdentityValues, removed []Value) []indexEntry {
 	remaining := map[indexEntry]int{} // values that have the entry
 	count := func(values []Value, step int) {
 		for _, v := range values {
-			if v.Removed != nil || !tx.IsIndexed(v.Kind) {
+			if v.Removed != nil || !tx.mayBeIndexed(v.Kind) {
 				continue
 			}
 			for _, e := range tx.Store.appendSearchEntries(nil, area, v.Text, h.Number) {
@@ -85,6 +85,18 @@ func (tx *Tx) removedEntries(h *IdentityValues, removed []Value) []indexEntry {
 		}
 	}
 	return entries
+}
+
+// mayBeIndexed is IsIndexed for a stored value, which another worker may have stored under another field too.
+func (tx *Tx) mayBeIndexed(k *Kind) bool {
+	n := tx.loadNames()
+	for i := range n.kinds {
+		other := &n.kinds[i]
+		if n.indexed[i] != notIndexed && other.ValueType == k.ValueType && other.Dataset == k.Dataset {
+			return true
+		}
+	}
+	return false
 }
 
 // unindexedKinds returns the numbers of the kinds that the search index lacks.
