@@ -112,12 +112,15 @@ func (a *app) requests() *cobra.Command {
 	received := add.Flags().String("received", "", "the `DATE` from which its month counts (default: now)")
 	purpose := add.Flags().String("purpose", "", "the `PURPOSE` of an objection (default: all that allow one)")
 	note := add.Flags().String("note", "", "`TEXT` that names nobody")
+	ticket, assignee := detailFlags(add)
 	a.forPerson(add, func(ctx context.Context, s *store.Store, name mapping.Name, rest []string) error {
 		at, err := parseTime("--received", *received, time.Now())
 		if err != nil {
 			return err
 		}
-		r, err := requests.AddAbout(ctx, s, rest[0], *purpose, name, at, *note)
+		r, err := requests.Add(ctx, s, requests.New{
+			Kind: rest[0], Purpose: *purpose, Name: name, Received: at, Note: *note, Ticket: *ticket, Assignee: *assignee,
+		})
 		if err != nil {
 			return err
 		}
@@ -126,25 +129,6 @@ func (a *app) requests() *cobra.Command {
 			a.say("Warning: it cannot be completed as it stands: %s.", obstacle)
 		}
 		return a.showRequest(r, err)
-	})
-
-	list := &cobra.Command{Use: "list", Short: "List the open requests by their deadlines", Args: cobra.NoArgs}
-	all := list.Flags().Bool("all", false, "closed ones too")
-	list.RunE = a.withStore(func(ctx context.Context, s *store.Store, _ []string) error {
-		found, err := requests.List(ctx, s, *all)
-		t := a.table("REQUEST", "KIND", "AREA", "STATE", "DEADLINE", "OUTCOME")
-		for _, r := range found {
-			t.add(
-				r,
-				r.ID,
-				r.Kind,
-				r.Area,
-				r.State,
-				r.Deadline.Format(time.DateOnly)+map[bool]string{true: " (overdue)"}[r.Overdue()],
-				r.Summary,
-			)
-		}
-		return t.end(err, "No request is open.")
 	})
 
 	step := func(name, short string,
@@ -191,7 +175,8 @@ it in the source system first.`
 		"requests",
 		"Track people's requests and their deadlines",
 		add,
-		list,
+		a.listRequests(),
+		a.updateRequest(),
 		step(
 			"verify",
 			"Record how the person's identity was checked",

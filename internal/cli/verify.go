@@ -154,6 +154,11 @@ func (a *app) audit() *cobra.Command {
 			if len(args) > 0 && !slices.ContainsFunc(numbers, e.Concerns) {
 				return
 			}
+			values := e.Values
+			if len(args) > 0 {
+				e = e.About(numbers)
+				values = e.OwnValues
+			}
 			grounds := []string{e.Ref, e.View, e.Purpose, e.Reason}
 			if e.Refused != "" {
 				grounds = append(grounds, "refused: "+e.Refused)
@@ -164,7 +169,7 @@ func (a *app) audit() *cobra.Command {
 				e.Time,
 				e.Actor,
 				e.Action,
-				e.Values,
+				values,
 				strings.Join(slices.DeleteFunc(grounds, func(s string) bool { return s == "" }), ", "),
 			)
 		}), "The audit log has no such entry.")

@@ -144,7 +144,10 @@ func Stage(ctx context.Context, s *store.Store, url string, out io.Writer) error
 		kind string
 		days int
 	}{{"access", 12}, {"rectification", 3}, {"erasure", 34}, {"portability", 26}, {"erasure", 40}} {
-		made, err := requests.Add(desk, s, r.kind, name(i+1), now.AddDate(0, 0, -r.days), "By email")
+		made, err := requests.Add(desk, s, requests.New{
+			Kind: r.kind, Name: name(i + 1), Received: now.AddDate(0, 0, -r.days), Note: "By email",
+			Ticket: fmt.Sprint("DSR-", 1081-r.days), Assignee: []string{"demo", "", "privacy-desk"}[i%3],
+		})
 		note(nil, err)
 		if err == nil && i >= 2 {
 			note(requests.Verify(desk, s, made.ID, "Replied from the address on file"))

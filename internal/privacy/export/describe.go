@@ -6,9 +6,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -37,11 +39,12 @@ type Purpose struct {
 	Basis       string   `json:"basis"`
 	ValueTypes  []string `json:"value_types,omitempty"`
 	Recipients  []string `json:"recipients,omitempty"`
+	Unused      bool     `json:"unused,omitempty" doc:"It could never use this person's values, so it has no recipients."`
 }
 
 // PurposeOf words a configured purpose.
 func PurposeOf(p *schemas.Purpose) Purpose {
-	return Purpose{p.Name, p.Description, p.Basis, p.ValueTypes, p.Recipients}
+	return Purpose{p.Name, p.Description, p.Basis, p.ValueTypes, p.Recipients, false}
 }
 
 // Disclosure is a time at which someone saw the person's values, or was refused.
@@ -51,6 +54,9 @@ type Disclosure struct {
 	Action  string    `json:"action"`
 	Purpose string    `json:"purpose,omitempty"`
 	Refused bool      `json:"refused"`
+	Values  int       `json:"values,omitempty" doc:"How many of the person's own were shown, if that is known."`
+
+	description string // of the purpose
 }
 
 // Describe says how a dataset is processed for the people of an area.
@@ -109,7 +115,14 @@ func Disclosures(ctx context.Context, s *store.Store, numbers []int64) (all []Di
 		case kind == "person":
 			by = "you"
 		}
-		all = append(all, Disclosure{e.Time, by, e.Action, e.Purpose, e.Refused != ""})
+		d := Disclosure{Time: e.Time, By: by, Action: e.Action, Purpose: e.Purpose, Refused: e.Refused != ""}
+		if !d.Refused && !strings.HasPrefix(e.Action, "fetch from ") { // that counts datasets
+			d.Values = e.About(numbers).OwnValues
+		}
+		if p := s.Config.Purpose(e.Purpose); p != nil {
+			d.description = p.Description
+		}
+		all = append(all, d)
 	})
 	return all, err
 }
@@ -118,16 +131,67 @@ func (e *Export) describe(ctx context.Context, s *store.Store, r Request, who *s
 	if c := s.Config.Controller; c != nil {
 		e.Controller = &Controller{c.Name, c.Contact, c.Address, c.Email, c.Phone, c.PolicyURL}
 	}
+	for name, rows := range e.Datasets {
+		sortByTime(s.Config.Dataset(name), rows)
+	}
 	if r.Right != Access || r.Purpose != "" {
 		return nil
-	}
-	for _, d := range s.Config.Datasets {
-		if _, has := e.Datasets[d.Name]; has {
-			e.Processing = append(e.Processing, Describe(s.Config, d, who.person.Members[0].Area))
-		}
 	}
 	e.Consents = consent.States(s.Config, who.consents)
 	e.Marks = consent.MarkStates(s.Config, who.consents)
 	e.Disclosures, err = Disclosures(ctx, s, who.person.Numbers())
+	for _, d := range s.Config.Datasets {
+		if _, has := e.Datasets[d.Name]; !has {
+			continue
+		}
+		processing := Describe(s.Config, d, who.person.Members[0].Area)
+		for i := range processing.Purposes {
+			p := &processing.Purposes[i]
+			if !who.couldServe(d, s.Config.Purpose(p.Name)) && !e.wasShownFor(p.Name) {
+				p.Unused, p.Recipients = true, nil
+			}
+		}
+		e.Processing = append(e.Processing, processing)
+	}
 	return err
+}
+
+// couldServe reports whether a purpose was ever allowed one of the person's values in a dataset.
+// A withdrawal or an objection calls back nothing that its recipients got before.
+func (who *subject) couldServe(d *schemas.Dataset, p *schemas.Purpose) bool {
+	widest := mapping.Consents{}
+	for _, e := range who.consents[p.Name].History {
+		if e.Status == ledger.Given && (e.Explicit || len(widest) == 0) {
+			widest[p.Name] = mapping.Standing{Status: ledger.Given, Grant: e}
+		}
+	}
+	for _, v := range who.values[d.Name] {
+		if widest.Allow(d, p, v.ValueType) {
+			return true
+		}
+	}
+	return false
+}
+
+// wasShownFor reports whether a purpose has got values, be it under an earlier configuration.
+func (e *Export) wasShownFor(purpose string) bool {
+	return slices.ContainsFunc(e.Disclosures, func(d Disclosure) bool { return d.Purpose == purpose && !d.Refused })
+}
+
+// TimeOf returns the event time of an exported row, or zero if it has none.
+func TimeOf(d *schemas.Dataset, row parquet.Record) time.Time {
+	if d == nil || d.Time == "" {
+		return time.Time{}
+	}
+	text, _ := valueAt(row, d.Time).(string)
+	t, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		t, _ = time.Parse(time.DateOnly, text) // or else it is removed
+	}
+	return t
+}
+
+// sortByTime puts the oldest row first. The lake's files tell only the day.
+func sortByTime(d *schemas.Dataset, rows []parquet.Record) {
+	slices.SortStableFunc(rows, func(a, b parquet.Record) int { return TimeOf(d, a).Compare(TimeOf(d, b)) })
 }

@@ -2,11 +2,8 @@ package export
 
 import (
 	"archive/zip"
-	_ "embed"
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
-	"html/template"
 	"io"
 	"maps"
 	"slices"
@@ -14,11 +11,6 @@ import (
 	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/text/csvtext"
 )
-
-//go:embed index.html
-var indexText string
-
-var index = template.Must(template.New("index").Funcs(template.FuncMap{"table": Table}).Parse(indexText))
 
 // WriteZip writes the export as a page to read, one JSON file, and a CSV file
 // for each dataset.
@@ -51,21 +43,19 @@ func (e *Export) WriteZip(out io.Writer) error {
 }
 
 func writeCSV(w io.Writer, rows []parquet.Record) error {
-	lines := Table(rows)
-	for _, line := range lines {
-		for i, cell := range line {
-			line[i] = csvtext.NoFormula(cell)
-		}
-	}
-	if _, err := io.WriteString(w, "\ufeff"); err != nil { // or Excel misreads names with accents
+	sheet, err := csvtext.NewSheet(w)
+	if err != nil {
 		return err
 	}
-	return csv.NewWriter(w).WriteAll(lines)
+	for _, line := range table(rows) {
+		sheet.Add(line...)
+	}
+	return sheet.Flush()
 }
 
-// Table returns a header and a line for each row. An object's members get
+// table returns a header and a line for each row. An object's members get
 // columns of their own, and a list is JSON in one cell.
-func Table(rows []parquet.Record) [][]string {
+func table(rows []parquet.Record) [][]string {
 	flat := make([]map[string]string, len(rows))
 	columns := map[string]bool{}
 	var flatten func(into map[string]string, name string, v any)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
@@ -57,12 +58,26 @@ func Decide(
 		}
 		register.Put(tx, o.ID, o)
 		tx.Audit(store.Event{Action: o.Family() + " " + decision, Ref: o.ID, Reason: o.Reason})
-		return nil
+		if o.State != Awaiting {
+			return nil
+		}
+		return notify.Staff(tx, o.approvalEvent())
 	})
 	if err != nil || decision != "cancel" {
 		return o, err
 	}
 	return o, o.cancelRuns(context.WithoutCancel(ctx), s)
+}
+
+// Path is where the console shows the order.
+func (o *Order) Path() string { return "/" + o.Family() + "s/" + o.ID }
+
+func (o *Order) approvalEvent() notify.StaffEvent {
+	e := notify.StaffEvent{Type: notify.ApprovalNeeded, Ref: o.ID, Kind: o.Kind, Path: o.Path()}
+	if len(o.Areas) == 1 && !o.AllAreas {
+		e.Area = o.Areas[0]
+	}
+	return e
 }
 
 func (o *Order) errState() error {

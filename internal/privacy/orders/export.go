@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
+	"github.com/tokenlake/tokenlake/internal/crypto/signed"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/privacy/export"
 	"github.com/tokenlake/tokenlake/internal/privacy/requests"
@@ -50,8 +51,8 @@ func (o *Order) ExportRequest(name mapping.Name) export.Request {
 	return export.Request{Name: name, Right: export.Right(o.Kind), Ref: cmp.Or(o.Request, o.ID)}
 }
 
-// exportReceipt is the signed account of an export's first handing out. It names nobody.
-type exportReceipt struct {
+// ExportReceipt is the signed account of an export's first handing out. It names nobody.
+type ExportReceipt struct {
 	Format       int       `json:"format"`
 	Installation string    `json:"installation"`
 	Export       string    `json:"export"`
@@ -64,6 +65,30 @@ type exportReceipt struct {
 	Time         time.Time `json:"handed_out_ts"`
 }
 
+const receiptType = "tokenlake-export-receipt"
+
+// OpenReceipt checks the signature of an export's receipt, and returns its content.
+func (o *Order) OpenReceipt(s *store.Store) (*ExportReceipt, error) {
+	if o.Receipt == "" {
+		return nil, fault.Refuse("the export has not been handed out, so it has no receipt yet")
+	}
+	r := new(ExportReceipt)
+	if err := signed.Open(receiptType, o.Receipt, r, s.Signer.Public); err != nil {
+		return nil, fault.Refuse("the stored receipt does not verify (%w)", err)
+	}
+	return r, nil
+}
+
+// ExportReceipts returns the signed receipts of the exports that were made for a request.
+func ExportReceipts(tx *store.Tx, request string) (receipts []string) {
+	for _, o := range register.All(tx) {
+		if o.Request == request && o.Receipt != "" {
+			receipts = append(receipts, o.Receipt)
+		}
+	}
+	return receipts
+}
+
 // RecordHandout gives an export its receipt and completes its request, unless it has been handed out before.
 func RecordHandout(ctx context.Context, s *store.Store, c *auth.Caller, ref Ref, means string, withData int) error {
 	return s.Write(ctx, func(tx *store.Tx) error {
@@ -72,7 +97,7 @@ func RecordHandout(ctx context.Context, s *store.Store, c *auth.Caller, ref Ref,
 			return err
 		}
 		o.Done = withData
-		o.Receipt, err = s.Signer.Sign("tokenlake-export-receipt", exportReceipt{
+		o.Receipt, err = s.Signer.Sign(receiptType, ExportReceipt{
 			Format:       1,
 			Installation: s.ID,
 			Export:       o.ID,

@@ -33,6 +33,9 @@ type Order struct {
 	Bounds   []string  `json:"bounds,omitempty"` // the areas that the asker may reach; none is all
 	Lines    []int     `json:"lines,omitempty"`  // of a list's people, until it ends
 
+	// Repeats has the names that stand for the same person as an earlier one. Both count from 1.
+	Repeats map[int]int `json:"repeats,omitempty"`
+
 	AllAreas    bool     `json:"all_areas,omitempty"`
 	CrossShared bool     `json:"cross_shared,omitempty"`
 	Exact       bool     `json:"exact,omitempty"`
@@ -48,10 +51,13 @@ type Order struct {
 	Approver string    `json:"approver,omitempty"`
 	Started  time.Time `json:"started,omitzero"`
 
-	Done    int      `json:"done"` // people erased, or people whose data was handed out
+	Done    int      `json:"done"` // names that an erasure has been through, or people whose data was handed out
 	Runs    []string `json:"runs,omitempty"`
 	Receipt string   `json:"receipt,omitempty"` // of an export
 	Problem string   `json:"problem,omitempty"`
+
+	ErasedByRun map[string]int `json:"erased_by_run,omitempty"` // people
+	Erased      int            `json:"-"`                       // people erased, or scheduled to be
 
 	// Remarks are the outcomes that say more than "erased", of the people who are done.
 	Remarks []removal.NameOutcome `json:"remarks,omitempty"`
@@ -161,11 +167,7 @@ func (o *Order) checkSize(tx *store.Tx) error {
 	if o.Confirms != "" {
 		return o.checkConfirmable(tx)
 	}
-	var names []mapping.Name
-	for n := 0; n < o.People; n += PartSize {
-		names = append(names, o.Names(tx, n)...)
-	}
-	return removal.CheckSize(tx, o.erasureRequest(names), o.Preview.Shares)
+	return removal.CheckSize(tx, o.erasureRequest(o.allNames(tx)), o.Preview.Shares)
 }
 
 // remarkable drops the outcomes of those who are simply erased, now or when their run is due.
@@ -179,12 +181,18 @@ func remarkable(outcomes []removal.NameOutcome) []removal.NameOutcome {
 func (o *Order) recordRun(result *removal.Result) {
 	for _, remark := range remarkable(result.Outcomes) {
 		remark.Name += o.Done
-		o.Remarks = append(o.Remarks, remark)
+		if o.Repeats[remark.Name] == 0 {
+			o.Remarks = append(o.Remarks, remark)
+		}
 	}
-	o.Done += len(result.Outcomes)
 	if result.Run != "" {
 		o.Runs = append(o.Runs, result.Run)
+		if o.ErasedByRun == nil {
+			o.ErasedByRun = map[string]int{}
+		}
+		o.ErasedByRun[result.Run] = o.countErased(result)
 	}
+	o.Done += len(result.Outcomes)
 }
 
 // end gives the order a final state, and forgets whom it was about.
@@ -249,7 +257,7 @@ func Get(tx *store.Tx, c *auth.Caller, ref Ref) (*Order, error) {
 	if err := o.reaches(tx.Store.Config, c); err != nil {
 		return nil, err
 	}
-	o.followRuns(tx)
+	o.followRuns(tx.RunsByID(o.Runs))
 	return o, nil
 }
 
@@ -257,8 +265,13 @@ func Get(tx *store.Tx, c *auth.Caller, ref Ref) (*Order, error) {
 func List(tx *store.Tx, c *auth.Caller, wanted func(*Order) bool) []*Order {
 	isLeftOut := func(o *Order) bool { return !wanted(o) || o.reaches(tx.Store.Config, c) != nil }
 	all := slices.DeleteFunc(register.All(tx), isLeftOut)
+	var ids []string
 	for _, o := range all {
-		o.followRuns(tx)
+		ids = append(ids, o.Runs...)
+	}
+	runs := tx.RunsByID(ids)
+	for _, o := range all {
+		o.followRuns(runs)
 	}
 	slices.SortFunc(all, func(a, b *Order) int { return b.Created.Compare(a.Created) })
 	return all

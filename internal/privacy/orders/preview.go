@@ -46,6 +46,9 @@ func Preview(ctx context.Context, s *store.Store, c *auth.Caller, o *Order, name
 				o.Lines = append(o.Lines, names[i].Line)
 			}
 		}
+		if o.Kind == Erasure {
+			o.Repeats = repeatsAmong(people)
+		}
 		if err := cmp.Or(o.reaches(s.Config, c), o.checkRequest(tx)); err != nil {
 			return err
 		}

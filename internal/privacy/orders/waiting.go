@@ -12,14 +12,19 @@ import (
 	"github.com/tokenlake/tokenlake/removal"
 )
 
-// followRuns gives an order that has ended the state of its runs, if those had to wait.
-func (o *Order) followRuns(tx *store.Tx) {
+// followRuns counts the people erased. It gives an order that has ended the state of its runs, if those had to wait.
+func (o *Order) followRuns(runs map[string]*store.Run) {
+	for _, id := range o.Runs {
+		if run := runs[id]; run != nil {
+			o.Erased += o.erasedBy(run)
+		}
+	}
 	if len(o.Runs) == 0 || o.State != Done && o.State != Cancelled {
 		return
 	}
 	cancelled := 0
 	for _, id := range o.Runs {
-		switch run := tx.Run(id); {
+		switch run := runs[id]; {
 		case run == nil:
 		case run.IsWaiting():
 			o.State = Scheduled

@@ -134,20 +134,28 @@ func eraseNextPart(tx *store.Tx, id string) (more bool, err error) {
 			return false, err
 		}
 	}
-	result, err := removal.BeginPart(tx, o.erasureRequest(o.Names(tx, o.Done)))
+	names := o.Names(tx, o.Done)
+	open, err := requests.OpenFor(tx, names) // afterwards nothing links their identifiers
+	if err != nil {
+		return false, err
+	}
+	result, err := removal.BeginPart(tx, o.erasureRequest(names))
 	if err != nil {
 		return false, err
 	}
 	o.recordRun(result)
-	if o.Done < o.People {
+	more = o.Done < o.People
+	if more {
 		register.Put(tx, id, o)
-		return true, nil
+	} else {
+		o.end(tx, Done)
 	}
-	o.end(tx, Done)
-	if o.Request == "" {
-		return false, nil
+	if o.Request != "" {
+		if err := requests.CloseErasure(tx, o.Request, o.Note, result); err != nil {
+			return false, err
+		}
 	}
-	return false, requests.CloseErasure(tx, o.Request, o.Note, result)
+	return more, requests.CloseErased(tx, open, result)
 }
 
 // failsOrder reports whether an error lies in the order itself, as a legal hold

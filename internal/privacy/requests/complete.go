@@ -21,11 +21,12 @@ func (r *Request) ready() error {
 	return nil
 }
 
-func (r *Request) isExport() bool { return r.Kind == "access" || r.Kind == "portability" }
+// IsExport reports whether the person asks for a copy of their data.
+func (r *Request) IsExport() bool { return r.Kind == "access" || r.Kind == "portability" }
 
 func (r *Request) find(tx *store.Tx) (*mapping.Directory, *mapping.Person, error) {
 	d := mapping.NewDirectory(tx)
-	d.Disclosing = r.isExport()
+	d.Disclosing = r.IsExport()
 	p, err := d.Find(r.Name())
 	return d, p, err
 }
@@ -59,6 +60,9 @@ func (r *Request) mark(tx *store.Tx) error {
 		marked, err := consent.BeginMark(tx, consent.Mark{Name: r.Name(), Purpose: purpose, Method: "request " + r.ID})
 		if err != nil {
 			return err
+		}
+		if marked.Run != "" {
+			r.MarkRuns = append(r.MarkRuns, marked.Run)
 		}
 		r.Outcome, remark = string(marked.Status), marked.Remark
 		if marked.Status == consent.None {
@@ -106,7 +110,7 @@ func Close(tx *store.Tx, id, note string) error {
 		if err := r.mark(tx); err != nil {
 			return err
 		}
-	case !r.isExport():
+	case !r.IsExport():
 	case p.IsKnown() || p.LegalCopies > 0:
 		r.Outcome, r.Summary = "exported", "exported"
 	default:
@@ -131,6 +135,38 @@ func CloseErasure(tx *store.Tx, id, note string, result *removal.Result) error {
 	r.Outcome = result.Outcomes[0].Outcome
 	r.Summary = result.Summary
 	return r.save(tx, Completed, note, r.Name())
+}
+
+// summaries word the outcomes of one name in an erasure.
+var summaries = map[string]string{
+	removal.Erased:    "erased",
+	removal.Scheduled: "scheduled for erasure",
+	removal.NotFound:  store.NoDataHeld,
+}
+
+// CloseErased completes the open erasure requests of the people whom a run has finished with, verified
+// or not. byName has the requests under each of the run's names, as OpenFor gave them before it.
+func CloseErased(tx *store.Tx, byName [][]*Request, result *removal.Result) error {
+	for i, found := range byName {
+		outcome := result.Outcomes[i]
+		for _, earlier := range found {
+			r := get(tx, earlier.ID) // two names may be one person's
+			if r.Kind != "erasure" || !r.IsOpen() || !outcome.IsDone() {
+				continue
+			}
+			r.State, r.Run = Completed, result.Run
+			r.Outcome, r.Summary = outcome.Outcome, summaries[outcome.Outcome]
+			if len(outcome.Held) > 0 {
+				r.Summary += ", but for mentions in records that are not surely theirs"
+			}
+			r.addStep(tx, Completed, "by an erasure of the person")
+			tx.Audit(store.Event{Action: "request " + Completed, Ref: r.ID})
+			if err := r.put(tx); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Complete carries out a verified request and closes it. It erases for an
@@ -163,7 +199,7 @@ func complete(ctx context.Context, s *store.Store, id, note string, deliver func
 		return err
 	}
 	if r.Kind != "erasure" {
-		if r.isExport() {
+		if r.IsExport() {
 			if err := deliver(r); err != nil {
 				return err
 			}

@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/mapping"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Kinds lists the rights that a request can be under.
@@ -38,7 +40,17 @@ type Request struct {
 	Deadline time.Time      `json:"deadline"`
 	Extended bool           `json:"extended"`
 	Run      string         `json:"run,omitempty"` // of an erasure
+	MarkRuns []string       `json:"mark_runs,omitempty" doc:"The runs of a restriction or an objection."`
 	Steps    []Step         `json:"steps"`
+	Ticket   string         `json:"ticket,omitempty" doc:"Its reference in the officers' own system."`
+	Assignee string         `json:"assignee,omitempty" doc:"The officer who works on it."`
+
+	// These follow from the rest whenever a request is read, and are not stored.
+	Closed     time.Time               `json:"completed_ts,omitzero" doc:"When it was completed or refused."`
+	Late       bool                    `json:"late" doc:"It was closed after its deadline, or is still open after it."`
+	IDType     string                  `json:"id_type,omitempty"`
+	Masked     string                  `json:"masked_id,omitempty" doc:"A few characters of the id, while it is held."`
+	Recipients []store.RecipientStatus `json:"recipients,omitempty" doc:"Of one request: the systems that are told."`
 
 	// These are for a completed request.
 	Outcome string `json:"outcome,omitempty" enum:"erased,scheduled,exported,not_found,objected,restricted"`
@@ -59,6 +71,14 @@ func (r *Request) IsOpen() bool { return r.State == Received || r.State == Verif
 // Overdue reports whether it is open past the day of its deadline.
 func (r *Request) Overdue() bool { return r.IsOpen() && time.Now().After(r.Deadline) }
 
+// Runs lists the runs that have carried the request out.
+func (r *Request) Runs() []string {
+	if r.Run == "" {
+		return r.MarkRuns
+	}
+	return []string{r.Run}
+}
+
 // Name returns the person.
 func (r *Request) Name() mapping.Name {
 	return mapping.Name{Area: r.Area, Handle: r.Person, Tracked: true}
@@ -70,38 +90,73 @@ const register store.Register[Request] = "requests"
 func get(tx *store.Tx, id string) *Request {
 	r := register.Get(tx, id)
 	if r != nil {
-		r.followRun(tx)
+		bringUpToDate(tx, r)
 	}
 	return r
 }
 
 func getAll(tx *store.Tx) []*Request {
 	all := register.All(tx)
-	for _, r := range all {
-		r.followRun(tx)
-	}
+	bringUpToDate(tx, all...)
 	return all
 }
 
+func bringUpToDate(tx *store.Tx, all ...*Request) {
+	var ids []string
+	for _, r := range all {
+		if r.State == Completed && r.Run != "" && r.Outcome != store.Erased {
+			ids = append(ids, r.Run)
+		}
+	}
+	runs := tx.RunsByID(ids)
+	for _, r := range all {
+		if run := runs[r.Run]; run != nil && r.State == Completed {
+			r.followRun(run)
+		}
+		r.judgeTime()
+	}
+}
+
 // followRun brings a request up to its erasure, if that had to wait. One whose erasure was cancelled is open again.
-func (r *Request) followRun(tx *store.Tx) {
-	if r.State != Completed || r.Run == "" {
-		return
-	}
-	run := tx.Run(r.Run)
-	if run == nil || run.State == "" || run.IsWaiting() {
-		return
-	}
-	if run.State == store.Cancelled {
-		r.State, r.Outcome, r.Summary = Verified, "", ""
+func (r *Request) followRun(run *store.Run) {
+	switch {
+	case run.State == "" || run.IsWaiting():
+	case run.State == store.Cancelled:
+		r.State, r.Outcome, r.Summary = Received, "", ""
+		if slices.ContainsFunc(r.Steps, func(s Step) bool { return s.Action == Verified }) {
+			r.State = Verified
+		}
 		cancelled := time.UnixMicro(run.Time).UTC().Truncate(time.Second)
 		r.Steps = append(r.Steps, Step{Time: cancelled, Action: "erasure cancelled"})
-		return
-	}
-	r.Summary = run.Summary
-	if run.Names[store.Erased] > 0 {
+	case !IsOfSeveral(run):
+		r.Summary = run.Summary
+		if run.Names[store.Erased] > 0 {
+			r.Outcome = store.Erased
+		}
+	case r.Outcome == store.Scheduled: // the run's summary is of other people too
 		r.Outcome = store.Erased
+		r.Summary = strings.Replace(r.Summary, summaries[store.Scheduled], summaries[store.Erased], 1)
 	}
+}
+
+// IsOfSeveral reports whether a run was for more than one name.
+func IsOfSeveral(run *store.Run) bool {
+	total := 0
+	for _, names := range run.Names {
+		total += names
+	}
+	return total > 1
+}
+
+// judgeTime sets Closed and Late. The steps tell them, also in a request of format 1.
+func (r *Request) judgeTime() {
+	r.Closed = time.Time{}
+	for _, step := range r.Steps {
+		if step.Action == r.State && !r.IsOpen() {
+			r.Closed = step.Time
+		}
+	}
+	r.Late = r.Overdue() || r.Closed.After(r.Deadline)
 }
 
 // monthsLater returns the end of the same date some months on, or of that
@@ -111,54 +166,60 @@ func monthsLater(t time.Time, months int) time.Time {
 	return last.AddDate(0, 0, min(0, t.Day()-last.Day()))
 }
 
-// Add records a request. A zero time is now.
-func Add(
-	ctx context.Context,
-	s *store.Store,
-	kind string,
-	name mapping.Name,
-	received time.Time,
-	note string,
-) (*Request, error) {
-	return AddAbout(ctx, s, kind, "", name, received, note)
+// New is what an officer gives to record a request.
+type New struct {
+	Kind     string
+	Purpose  string // of an objection
+	Name     mapping.Name
+	Received time.Time // zero is now
+
+	Note, Ticket, Assignee string
 }
 
-// AddAbout is Add for a request that may name a purpose.
-func AddAbout(
-	ctx context.Context,
-	s *store.Store,
-	kind, purpose string,
-	name mapping.Name,
-	received time.Time,
-	note string,
-) (*Request, error) {
-	if purpose != "" && kind != "objection" {
-		return nil, fault.Usage("only an objection names a purpose")
+func (n *New) check(c *schemas.Config) error {
+	switch {
+	case !slices.Contains(Kinds, n.Kind):
+		return fault.Usage("%s", fault.Unknown("kind of request", n.Kind, Kinds))
+	case n.Received.After(time.Now().Add(time.Hour)) || n.Received.Year() < 2000:
+		return fault.Usage("a request is received between 2000 and now")
+	case n.Purpose == "":
+		return nil
+	case n.Kind != "objection":
+		return fault.Usage("only an objection names a purpose")
 	}
-	if purpose != "" {
-		if err := consent.CheckObjectable(s.Config, purpose); err != nil {
-			return nil, err
-		}
+	return consent.CheckObjectable(c, n.Purpose)
+}
+
+// Add records a request.
+func Add(ctx context.Context, s *store.Store, n New) (*Request, error) {
+	n.Received = cmp.Or(n.Received, time.Now()).UTC().Truncate(time.Second)
+	if err := n.check(s.Config); err != nil {
+		return nil, err
 	}
-	received = cmp.Or(received, time.Now()).UTC().Truncate(time.Second)
-	if !slices.Contains(Kinds, kind) {
-		return nil, fault.Usage("%s", fault.Unknown("kind of request", kind, Kinds))
-	} else if received.After(time.Now().Add(time.Hour)) || received.Year() < 2000 {
-		return nil, fault.Usage("a request is received between 2000 and now")
-	}
-	r := newRequest(kind, received)
-	r.Purpose = purpose
+	r := newRequest(n.Kind, n.Received)
+	r.Purpose = n.Purpose
 	err := s.Write(ctx, func(tx *store.Tx) error {
 		d := mapping.NewDirectory(tx)
-		p, err := d.Find(name)
+		p, err := d.Find(n.Name)
 		if err != nil {
 			return err
 		}
 		d.Remember(p)
 		r.Area, r.Person = p.Members[0].Area, d.HandleFor(p)
-		return r.save(tx, Received, note, name)
+		if err := r.setDetails(tx, n.Name, Details{&n.Ticket, &n.Assignee}); err != nil {
+			return err
+		}
+		return r.receive(tx, n.Note, n.Name)
 	})
 	return r, s.Logged(ctx, store.Event{Action: "request " + Received}, err)
+}
+
+// receive stores a new request, and tells staff of it.
+func (r *Request) receive(tx *store.Tx, note string, name mapping.Name) error {
+	if err := r.save(tx, Received, note, name); err != nil {
+		return err
+	}
+	return notify.Staff(tx, r.staffEvent(notify.RequestReceived))
 }
 
 func newRequest(kind string, received time.Time) *Request {
@@ -192,7 +253,7 @@ func AddVerified(
 		} else {
 			r = newRequest(kind, time.Now().UTC().Truncate(time.Second))
 			r.Area, r.Person = p.Members[0].Area, d.HandleFor(p)
-			err = r.save(tx, Received, "", name)
+			err = r.receive(tx, "", name)
 		}
 		if err != nil || r.State == Verified {
 			return err
@@ -201,16 +262,6 @@ func AddVerified(
 		return r.save(tx, Verified, how, name)
 	})
 	return r, err
-}
-
-// Of returns the requests made under any of a person's own identifiers, oldest first.
-func Of(tx *store.Tx, p *mapping.Person) []*Request {
-	d := mapping.NewDirectory(tx)
-	blinds := p.Blinds()
-	return slices.DeleteFunc(getAll(tx), func(r *Request) bool {
-		id, err := d.Resolve(r.Name())
-		return err != nil || !slices.Contains(blinds, id.Blind) || p.IsShared(id.Blind)
-	})
 }
 
 func (r *Request) save(tx *store.Tx, action, note string, name mapping.Name) error {
@@ -222,9 +273,21 @@ func (r *Request) save(tx *store.Tx, action, note string, name mapping.Name) err
 	if err != nil {
 		return err
 	}
-	r.Steps = append(r.Steps, Step{time.Now().UTC().Truncate(time.Second), tx.Actor(), action, note})
+	r.addStep(tx, action, note)
 	tx.Audit(store.Event{Action: "request " + action, Ref: r.ID, Reason: note, People: p.Numbers()})
-	return register.PutForGood(tx, r.ID, r)
+	return r.put(tx)
+}
+
+func (r *Request) addStep(tx *store.Tx, action, note string) {
+	r.Steps = append(r.Steps, Step{time.Now().UTC().Truncate(time.Second), tx.Actor(), action, note})
+	r.judgeTime()
+}
+
+// put leaves out what is not stored. Above all, that is the masked id, which must end with the erasure.
+func (r *Request) put(tx *store.Tx) error {
+	stored := *r
+	stored.Closed, stored.Late, stored.IDType, stored.Masked, stored.Recipients = time.Time{}, false, "", "", nil
+	return register.PutForGood(tx, r.ID, &stored)
 }
 
 // ErrNone means that no request has an id.
@@ -234,6 +297,9 @@ var ErrNone = fault.Usage("no request has this id; `tokenlake requests list` sho
 func Get(ctx context.Context, s *store.Store, id string) (r *Request, err error) {
 	err = s.Read(ctx, func(tx *store.Tx) error {
 		r = get(tx, id)
+		if r != nil {
+			r.Recipients = tx.RecipientsOf(r.Runs()...)
+		}
 		return nil
 	})
 	if err == nil && r == nil {
@@ -242,15 +308,15 @@ func Get(ctx context.Context, s *store.Store, id string) (r *Request, err error)
 	return r, err
 }
 
-// List returns the open requests, or all, with the nearest deadline first.
-func List(ctx context.Context, s *store.Store, closedToo bool) (all []*Request, err error) {
-	err = s.Read(ctx, func(tx *store.Tx) error {
-		all = getAll(tx)
-		return nil
-	})
-	all = slices.DeleteFunc(all, func(r *Request) bool { return !closedToo && !r.IsOpen() })
-	slices.SortStableFunc(all, func(a, b *Request) int { return a.Deadline.Compare(b.Deadline) })
-	return all, err
+func getOpen(tx *store.Tx, id string) (*Request, error) {
+	r := get(tx, id)
+	switch {
+	case r == nil:
+		return nil, ErrNone
+	case !r.IsOpen():
+		return nil, fault.Refuse("the request is %s already", r.State)
+	}
+	return r, nil
 }
 
 func change(
@@ -263,12 +329,9 @@ func change(
 		return nil, fault.Usage("say how or why in a note")
 	}
 	err = s.Write(ctx, func(tx *store.Tx) error {
-		r = get(tx, id)
-		switch {
-		case r == nil:
-			return ErrNone
-		case !r.IsOpen():
-			return fault.Refuse("the request is %s already", r.State)
+		r, err = getOpen(tx, id)
+		if err != nil {
+			return err
 		}
 		if err := do(r); err != nil {
 			return err

@@ -86,14 +86,13 @@ func (a *API) administration() {
 			if err != nil {
 				return nil, err
 			}
-			return Reply(
-				a.events(
-					ctx,
-					c,
-					in.Paging,
-					func(e store.Event) bool { return slices.ContainsFunc(p.Numbers(), e.Concerns) },
-				),
-			)
+			numbers := p.Numbers()
+			isTheirs := func(e store.Event) bool { return slices.ContainsFunc(numbers, e.Concerns) }
+			page, err := a.events(ctx, c, in.Paging, isTheirs)
+			for i, e := range page.Items {
+				page.Items[i] = e.About(numbers)
+			}
+			return Reply(page, err)
 		},
 	)
 

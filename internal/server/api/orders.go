@@ -38,6 +38,7 @@ type order struct {
 	Asker    string `json:"asker"`
 	Approver string `json:"approver,omitempty"`
 
+	Erased  int                   `json:"erased" doc:"The people who are erased, or scheduled to be."`
 	Runs    []string              `json:"runs,omitempty" doc:"Of an erasure. Each has its receipt."`
 	Remarks []removal.NameOutcome `json:"remarks,omitempty" doc:"The outcomes of those who were not simply erased."`
 	Receipt string                `json:"receipt,omitempty" doc:"Of an export, once it is handed out."`
@@ -50,7 +51,7 @@ func orderOf(o *orders.Order) order {
 		People: o.People, Areas: o.Areas, AllAreas: o.AllAreas, CrossShared: o.CrossShared, Exact: o.Exact,
 		Purge: o.Purge, Expect: o.Expect, Confirms: o.Confirms,
 		Preview: o.Preview, Asker: o.Asker, Approver: o.Approver,
-		Runs: o.Runs, Remarks: o.Remarks, Receipt: o.Receipt, Problem: o.Problem,
+		Erased: o.Erased, Runs: o.Runs, Remarks: o.Remarks, Receipt: o.Receipt, Problem: o.Problem,
 	}
 }
 

@@ -18,6 +18,7 @@ var postedQuestions = []string{
 	"POST /v1/links/show",
 	"POST /v1/marks/show",
 	"POST /v1/mydata/show",
+	"POST /v1/requests/search",
 	"POST /v1/reveal",
 	tokensRoute,
 }

@@ -97,7 +97,7 @@ func TestRolesAndBoundsAreThoseOfTheAPI(t *testing.T) {
 		lacks("Lovelace", "ada@", "C00001")
 	bound.post("/exports/new", "person", ada, "right", "access").is(403)
 	w.staff("dev", "officer", "--view", "development").post("/people/"+ada+"/reveal", "purpose", "service").is(403)
-	officer.get("/audit?outcome=refused&actor=mark&person="+ada).is(200, "may not name this purpose").lacks("key:dev")
+	officer.get("/audit?outcome=refused&actor=mark&person="+ada).is(200, "may not name this purpose").lacks(">dev<")
 }
 
 func TestAReasonConfirmsNoGuessUnseenOrUnlogged(t *testing.T) {
@@ -163,11 +163,11 @@ func TestSessionsSpanServersAndEndWithTheirKey(t *testing.T) {
 	u.get(link).is(200, "Overview")
 	newUser(t, w.URL).get(link).is(401, "has been used")
 	u.url = w.URL
-	u.get("/").is(200, "key:olga")
+	u.get("/").is(200, "<b>olga</b>")
 
 	copied, address := newUser(t, w.URL), &url.URL{Scheme: "http", Host: w.Addr()}
 	copied.client.Jar.SetCookies(address, u.client.Jar.Cookies(address))
-	copied.get("/").is(200, "key:olga")
+	copied.get("/").is(200, "<b>olga</b>")
 	u.post("/signout").is(200, "signed out")
 	signedOut(copied, "signing out")
 	must(t, console.Age(t.Context(), w.Store, 8*time.Hour))

@@ -26,6 +26,8 @@ func showOrder(v *visit) error {
 	var o *orders.Order
 	var names []mapping.Name
 	var runs []*store.Run
+	var recipients []store.RecipientStatus
+	expected := new(preview)
 	err := v.Store.Read(v.ctx, func(tx *store.Tx) (err error) {
 		o, err = orders.Get(tx, v.caller, v.orderRef())
 		if err != nil {
@@ -37,7 +39,11 @@ func showOrder(v *visit) error {
 				runs = append(runs, run)
 			}
 		}
-		return nil
+		recipients = tx.RecipientsOf(o.Runs...)
+		if o.State == orders.Draft || o.State == orders.Awaiting {
+			expected, err = v.readPreview(tx, o)
+		}
+		return err
 	})
 	if err != nil {
 		return err
@@ -87,6 +93,8 @@ func showOrder(v *visit) error {
 		data{
 			"Order":        o,
 			"Names":        names[:min(len(names), 20)],
+			"Expected":     expected,
+			"Recipients":   recipients,
 			"Runs":         runs,
 			"Total":        total,
 			"Waiting":      waiting,
@@ -118,5 +126,5 @@ func decide(v *visit) error {
 		return err
 	}
 	v.Worker.Dispatch(v.ctx, o)
-	return v.redirect(orderPath(o), "")
+	return v.redirect(o.Path(), "")
 }

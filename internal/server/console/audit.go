@@ -3,7 +3,6 @@ package console
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,44 +16,60 @@ import (
 func init() {
 	add(section{title: "Audit log", path: "/audit", place: 80, roles: officers, routes: routes{
 		"GET /audit":         showAudit,
+		"GET /audit/csv":     sendAudit,
 		"POST /audit/verify": verifyAudit,
 	}})
 }
 
+// mostEvents is how much of the audit log one page looks at.
+const mostEvents = 50_000
+
+// An eventFilter says which entries of the audit log are wanted.
+type eventFilter struct {
+	ofPerson bool
+	numbers  []int64 // the person's identities
+	admits   func(store.Event) bool
+}
+
+// read returns the candidates among some entries that precede one, and where to go on, or 0.
+func (f *eventFilter) read(tx *store.Tx, before int64, limit int) (events []store.Event, next int64) {
+	if f.ofPerson {
+		return tx.EventsAbout(f.numbers, before, limit)
+	}
+	events = tx.EventsBefore(before, limit)
+	if len(events) == limit {
+		next = events[limit-1].Seq
+	}
+	return events, next
+}
+
 // events returns the wanted entries before one that the caller may see, newest
 // first. It looks at a bounded part of the log, so it may return few and still have a next.
-func (v *visit) events(
-	before int64,
-	limit int,
-	wanted func(store.Event) bool,
-) (found []store.Event, next int64, err error) {
-	const most, step = 50_000, 500
+func (v *visit) events(before int64, limit int, f *eventFilter) (found []store.Event, next int64, err error) {
+	const step = 500
+	next = before
 	err = v.Store.Read(v.ctx, func(tx *store.Tx) error {
-		for range most / step {
-			some := tx.EventsBefore(before, step)
+		for seen := 0; seen < mostEvents && next > 0; seen += step {
+			var some []store.Event
+			some, next = f.read(tx, next, step)
 			for _, e := range some {
-				if shown := v.caller.SeesEvent(e) && wanted(e); shown && len(found) == limit {
-					next = before
-					return nil
-				} else {
-					before = e.Seq
-					if shown {
-						found = append(found, e)
-					}
+				if !v.caller.SeesEvent(e) || !f.admits(e) {
+					continue
 				}
-			}
-			if len(some) < step {
-				return nil
+				if len(found) == limit {
+					next = e.Seq + 1
+					return nil
+				}
+				found = append(found, e)
 			}
 		}
-		next = before
 		return nil
 	})
 	return found, next, err
 }
 
-// auditFilter returns the test that the query describes.
-func (v *visit) auditFilter() (func(store.Event) bool, error) {
+// auditFilter returns the filter that the query describes.
+func (v *visit) auditFilter() (*eventFilter, error) {
 	var numbers []int64
 	person := v.field("person")
 	if person != "" {
@@ -86,12 +101,14 @@ func (v *visit) auditFilter() (func(store.Event) bool, error) {
 	action := strings.ToLower(v.field("action"))
 	purpose := v.field("purpose")
 	outcome := v.field("outcome")
-	return func(e store.Event) bool {
+	admits := func(e store.Event) bool {
 		day := e.Time.Format(time.DateOnly)
-		return (person == "" || slices.ContainsFunc(numbers, e.Concerns)) && day >= from && (to == "" || day <= to) &&
-			strings.Contains(strings.ToLower(e.Actor), actor) && strings.Contains(strings.ToLower(e.Action), action) &&
+		return day >= from && (to == "" || day <= to) &&
+			(actor == "" || strings.Contains(strings.ToLower(e.Actor+"\n"+actorLabel(e.Actor)), actor)) &&
+			(action == "" || strings.Contains(strings.ToLower(e.Action+"\n"+actionLabel(e.Action)), action)) &&
 			(purpose == "" || e.Purpose == purpose) && (outcome == "" || (outcome == "refused") == (e.Refused != ""))
-	}, nil
+	}
+	return &eventFilter{person != "", numbers, admits}, nil
 }
 
 func showAudit(v *visit) error {

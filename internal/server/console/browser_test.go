@@ -25,6 +25,7 @@ func TestInChromium(t *testing.T) {
 	t.Run("a person goes from sign-in to withdrawal", func(t *testing.T) { personWithdraws(t, b.For(t)) })
 	t.Run("every page of the demo is accessible and fits a phone", func(t *testing.T) { tour(t, b.For(t)) })
 	t.Run("so are marks and waiting erasures", func(t *testing.T) { tourOfStops(t, b.For(t)) })
+	t.Run("an officer works through a full desk", func(t *testing.T) { deskJobs(t, b.For(t)) })
 }
 
 func shows(t *testing.T, b *testenv.Browser, texts ...string) {
@@ -218,7 +219,7 @@ func tour(t *testing.T, b *testenv.Browser) {
 	check("person", "Shared", "Baggage claim")
 	press("Email", "shared", "Several people")
 	search(printed.match(`Search for (\S+),`))
-	press("Reveal and log", "revealed", printed.match(`Search for (\S+),`), "service:newsletter")
+	press("Reveal and log", "revealed", printed.match(`Search for (\S+),`), "The service newsletter")
 	press("Exports", "exports", "No export is stored")
 	visit("/requests", "requests", "overdue")
 	b.Load(chromedp.Click(chromedp.CSS("tbody a")))

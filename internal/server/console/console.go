@@ -170,7 +170,10 @@ func (v *visit) admit(h handler) error {
 }
 
 // postedQuestions are the forms that change nothing but a session.
-var postedQuestions = []string{"POST /people", "POST /people/{person}/reveal", "POST /audit/verify", "POST /signout"}
+var postedQuestions = []string{
+	"POST /people", "POST /people/{person}/reveal", "POST /requests/search", "POST /requests/csv",
+	"POST /audit/verify", "POST /signout",
+}
 
 // onlyReads reports whether staff who only read may use a route. A new form is closed to them until it is listed.
 func onlyReads(pattern string) bool {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/privacy/export"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/text/plain"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -102,7 +103,7 @@ func columnOf(c *schemas.Config, d *schemas.Dataset, f *schemas.Field) column {
 	}
 	col.Detail = label(f.Personal) + ", " + f.Origin
 	if len(d.Subjects) > 1 {
-		col.Detail += ", of the " + words(f.Of)
+		col.Detail += ", of the " + plain.Words(f.Of)
 	}
 	if f.Links != "" {
 		col.Detail += "; links identities"

@@ -6,8 +6,9 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/privacy/orders"
+	"github.com/tokenlake/tokenlake/internal/privacy/receipt"
+	"github.com/tokenlake/tokenlake/internal/privacy/requests"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
-	"github.com/tokenlake/tokenlake/removal"
 )
 
 func init() {
@@ -19,6 +20,7 @@ func init() {
 		"POST /erasures/{id}/{decision}": form(decide, showOrder),
 		"GET /receipts/{run}":            showReceipt,
 		"GET /receipts/{run}/file":       sendReceipt,
+		"GET /receipts/{run}/page":       sendRunPage,
 		"POST /receipts/{run}/cancel":    form(cancelRun, showReceipt),
 		"POST /receipts/{run}/confirm":   form(confirmRun, showReceipt),
 	}})
@@ -55,7 +57,14 @@ func (v *visit) showNewOrder(title string, isErasure bool) error {
 	if err != nil {
 		return err
 	}
-	return v.render("new_order", title, data{"Choices": choices, "Erasure": isErasure})
+	var theirs []*requests.Request
+	if name, err := v.nameOf(v.field("person")); err == nil && isErasure { // sending the form reports a wrong one
+		theirs, err = v.requestsOf(name)
+		if err != nil {
+			return err
+		}
+	}
+	return v.render("new_order", title, data{"Choices": choices, "Erasure": isErasure, "Unanswered": unanswered(theirs)})
 }
 
 func previewErasure(v *visit) error {
@@ -93,17 +102,18 @@ func showReceipt(v *visit) error {
 	if err != nil {
 		return err
 	}
-	var receipt *removal.Receipt
+	d := data{"Run": run, "Receipt": nil, "Words": nil}
 	if run.Receipt != "" {
-		receipt, err = removal.OpenReceipt(v.Store, run.Receipt)
+		d["Receipt"], err = receipt.Open(v.Store, run)
 		if err != nil {
-			return fault.Refuse(
-				"the stored receipt does not verify (%w); have an administrator run `tokenlake verify`",
-				err,
-			)
+			return err
+		}
+		d["Words"], err = receipt.OfRun(v.ctx, v.Store, run)
+		if err != nil {
+			return err
 		}
 	}
-	return v.render("receipt", "Receipt", data{"Run": run, "Receipt": receipt})
+	return v.render("receipt", receipt.Title(run.Kind), d)
 }
 
 func sendReceipt(v *visit) error {

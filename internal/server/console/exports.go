@@ -17,6 +17,7 @@ func init() {
 		"POST /exports/{id}/{decision}": form(decide, showOrder),
 		"POST /exports/{id}/download":   form(downloadExport, showOrder),
 		"POST /exports/{id}/links":      form(offerExport, showOrder),
+		"GET /exports/{id}/page":        sendExportPage,
 		"GET /exports/{id}/receipt":     sendExportReceipt,
 	}})
 }
@@ -64,7 +65,7 @@ func downloadExport(v *visit) error {
 		return err
 	}
 	if withData == 0 {
-		return v.redirect(orderPath(o), "No data is held, so there is no file. Tell the person so.")
+		return v.redirect(o.Path(), "No data is held, so there is no file. Tell the person so.")
 	}
 	return v.send(o.Kind+"-"+o.ID+".zip", "application/zip", file)
 }

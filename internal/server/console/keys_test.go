@@ -17,7 +17,9 @@ func TestStaffWhoOnlyReadAreRefusedByEveryFormThatChangesSomething(t *testing.T)
 	made := w.staff("root", "admin").post("/keys", "name", "auditor", "role", "admin", "read_only", "on")
 	u := newUser(t, w.URL)
 	u.post("/signin", "key", made.match(`id="secret" readonly value="([^"]+)"`)).is(200, "read-only")
-	questions := []string{"POST /people", "POST /people/{person}/reveal", "POST /audit/verify"}
+	questions := []string{
+		"POST /people", "POST /people/{person}/reveal", "POST /audit/verify", "POST /requests/search", "POST /requests/csv",
+	}
 	for _, pattern := range console.SessionRoutes(false) {
 		method, path := split(pattern)
 		switch {
@@ -78,7 +80,7 @@ func TestARestoreRevivesNoSessionThatWasSignedOut(t *testing.T) {
 	stays.url = restore().Serve().URL
 	leaves.url = stays.url
 	leaves.client.Jar.SetCookies(address, cookies)
-	stays.get("/").is(200, "key:stays")
+	stays.get("/").is(200, "<b>stays</b>")
 	if p := leaves.get("/"); p.path != "/signin" {
 		t.Error("the session is back")
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/server/openid"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/text/plain"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/schemas"
 	"github.com/tokenlake/tokenlake/transforms"
@@ -118,7 +119,7 @@ func personReturns(v *visit) error {
 			beyondASCII(claim) != beyondASCII(string(transforms.ForID(w.IDType, "")(nil, []byte(claim)))) {
 			return v.turnAway(
 				"the claim is missing or not verified",
-				"your account has no confirmed "+words(
+				"your account has no confirmed "+plain.Words(
 					w.Claim,
 				)+"; confirm it with your sign-in provider, then try again",
 			)

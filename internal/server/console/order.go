@@ -51,7 +51,7 @@ func (v *visit) draft(o *orders.Order, names []mapping.Name) error {
 	if err := orders.Preview(v.ctx, v.Store, v.caller, o, names); err != nil {
 		return err
 	}
-	return v.redirect(orderPath(o), "")
+	return v.redirect(o.Path(), "")
 }
 
 // orderRef returns the order that the path names.
@@ -63,11 +63,18 @@ func (v *visit) orderRef() orders.Ref {
 	return ref
 }
 
-func orderPath(o *orders.Order) string { return "/" + o.Family() + "s/" + o.ID }
-
+// orderTitle counts a finished erasure's people who were erased, and not the lines of its list.
 func orderTitle(o *orders.Order) string {
-	if o.Kind == orders.Erasure {
-		return "Erasure of " + count(o.People, "person/people")
+	const people = "person/people"
+	switch {
+	case o.Kind != orders.Erasure:
+		return label(o.Kind) + " export for " + count(o.People, people)
+	case o.State == orders.Done && o.Erased == 0:
+		return "Erasure of nobody"
+	case o.State == orders.Done || o.State == orders.Scheduled:
+		return "Erasure of " + count(o.Erased, people)
+	case o.People > 1 && !o.CrossShared:
+		return "Erasure of up to " + count(o.People, people)
 	}
-	return label(o.Kind) + " export for " + count(o.People, "person/people")
+	return "Erasure of " + count(o.People, people)
 }

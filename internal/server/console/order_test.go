@@ -178,7 +178,7 @@ func TestFormsTakeAnyKindOfIdentifierAndANearMissClosesNothing(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, "")
 	u := w.staff("olga", "officer")
-	u.get("/requests").is(200, `<select name="type"><option value="">Any</option>`)
+	u.get("/requests/new").is(200, `<select name="type"><option value="">Any</option>`)
 	u.post("/erasures/new", "id", "ada@example.org").is(200, "3 in customers")
 	u.post("/erasures/new", "id", "C99999").is(400, "choose its kind")
 

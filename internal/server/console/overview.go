@@ -31,19 +31,17 @@ func showOverview(v *visit) error {
 	if err != nil {
 		return err
 	}
-	var open []*requests.Request
+	open := new(requests.Listing)
 	isOfficer := v.caller.Is(officers...)
 	if isOfficer {
-		open, err = v.requests(false)
+		open, err = requests.List(v.ctx, v.Store, requests.Filter{})
 		if err != nil {
 			return err
 		}
 	}
-	var overdue int
-	for _, r := range open {
-		if r.Overdue() {
-			overdue++
-		}
+	nearest := open.Requests[:min(len(open.Requests), 6)]
+	if err := requests.Mask(v.ctx, v.Store, nearest...); err != nil {
+		return err
 	}
 	var rows, rejects, dueNow int64
 	for _, d := range report.Datasets {
@@ -54,9 +52,9 @@ func showOverview(v *visit) error {
 	d := data{
 		"Report":   report,
 		"Officer":  isOfficer,
-		"Requests": open[:min(len(open), 6)],
-		"Open":     len(open),
-		"Overdue":  overdue,
+		"Requests": nearest,
+		"Open":     open.Open,
+		"Overdue":  open.Overdue,
 		"Rows":     rows,
 		"Rejects":  rejects,
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -52,10 +51,11 @@ type dossier struct {
 	Marks       []consent.MarkState
 	ErasureDue  time.Time
 	Holds       []store.Hold
-	Requests    []*requests.Request
+	Requests    []*requests.Request // the open ones first
 	Revealed    bool
 
 	numbers []int64
+	blinds  []keys.Blind
 }
 
 // Has reports whether a mark is in force that is surely this person's own.
@@ -100,10 +100,13 @@ func readDossier(tx *store.Tx, name mapping.Name) (*dossier, error) {
 		return nil, err
 	}
 	o := &dossier{Handle: name.Handle, Asked: p.Members[0], Ambiguous: p.Ambiguous(), numbers: p.Numbers()}
+	o.blinds = p.Blinds()
 	o.Blocked = len(o.numbers) == 0 && len(tx.Tombstones(p.Blinds())) > 0
 	listed := func(m mapping.Member, shared bool) identifier {
 		return identifier{Member: m, Handle: mapping.HandleOf(tx.Store, m.Identifier), Shared: shared}
 	}
+	o.Requests = requests.Of(tx, p)
+	slices.SortStableFunc(o.Requests, requests.InOrderOfWork)
 	o.Doubt = p.Explain()
 	o.Unwritten = len(p.Records)
 	consents := d.Consents(p)[0]
@@ -133,12 +136,11 @@ func readDossier(tx *store.Tx, name mapping.Name) (*dossier, error) {
 		o.Identifiers = append(o.Identifiers, listed(m, true))
 	}
 	var holds []string
-	for _, ids := range tx.Held(p.Blinds()) {
+	for _, ids := range tx.Held(slices.AppendSeq(p.Blinds(), maps.Keys(tx.TombstonesOf(o.blinds)))) {
 		holds = append(holds, ids...)
 	}
 	o.Holds = slices.DeleteFunc(tx.Holds(), func(h store.Hold) bool { return !slices.Contains(holds, h.ID) })
 	o.Datasets = heldBy(tx, o.numbers)
-	o.Requests = requests.Of(tx, p)
 	return o, nil
 }
 
@@ -206,17 +208,13 @@ func showPerson(v *visit) error {
 	return v.showDossier(o)
 }
 
-func (v *visit) showDossier(o *dossier) (err error) {
-	var events []store.Event
-	if len(o.numbers) > 0 {
-		events, _, err = v.events(
-			math.MaxInt64,
-			6,
-			func(e store.Event) bool { return slices.ContainsFunc(o.numbers, e.Concerns) },
-		)
-		if err != nil {
-			return err
-		}
+func (v *visit) showDossier(o *dossier) error {
+	events, receipts, err := v.history(o)
+	if err != nil {
+		return err
+	}
+	if err := requests.Mask(v.ctx, v.Store, o.Requests...); err != nil {
+		return err
 	}
 	purposes := slices.DeleteFunc(
 		slices.Clone(v.Store.Config.Purposes),
@@ -226,7 +224,8 @@ func (v *visit) showDossier(o *dossier) (err error) {
 	return v.render(
 		"person",
 		"Person",
-		data{"Person": o, "Events": events, "Purposes": purposes, "CanHold": area != nil && area.Legal != nil,
+		data{"Person": o, "Events": events[:min(len(events), 6)], "Receipts": receipts,
+			"Purposes": purposes, "CanHold": area != nil && area.Legal != nil,
 			"CanReveal": v.caller.HasView(mapping.Standard), "CanExport": v.caller.SeesAll() == nil,
 			"Objectable": slices.DeleteFunc(v.objectable(), func(p string) bool { return o.Has(ledger.Objected, p) })},
 	)

@@ -17,7 +17,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
-	"github.com/tokenlake/tokenlake/internal/privacy/export"
+	"github.com/tokenlake/tokenlake/internal/privacy/orders"
+	"github.com/tokenlake/tokenlake/internal/text/plain"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -132,18 +133,24 @@ var functions = template.FuncMap{
 	"count":      count,
 	"sentence":   sentence,
 	"label":      label,
-	"words":      words,
+	"words":      plain.Words,
+	"field":      plain.Field,
+	"capital":    plain.Capital,
+	"actor":      actorLabel,
+	"action":     actionLabel,
+	"values":     valuesLabel,
+	"pageAt":     pageAt,
+	"expect":     func(outcome string) string { return expectations[outcome] },
 	"join":       func(items []string) string { return strings.Join(items, ", ") },
 	"bytes":      func(n int64) string { return humanize.Bytes(uint64(n)) },
 	"date":       func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 	"time":       func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
 	"micros":     time.UnixMicro,
 	"ago":        humanize.Time,
-	"table":      export.Table,
 	"deadline":   deadline,
-	"orderPath":  orderPath,
+	"orderPath":  (*orders.Order).Path,
 	"orderTitle": orderTitle,
-	"basis":      func(name string) lawfulBasis { return bases[name] },
+	"basis":      func(name string) plain.Basis { return plain.Bases[name] },
 	"tone":       func(state any) string { return tones[fmt.Sprint(state)] },
 }
 
@@ -154,44 +161,29 @@ var tones = map[string]string{
 	"received": "warn", "awaiting approval": "warn", "paused": "warn", "outdated": "warn", "shared": "warn",
 	"withheld": "warn", "scheduled": "warn", "unconfirmed": "warn", "objected": "warn", "restricted": "warn",
 	"refused": "bad", "failed": "bad", "denied": "bad",
+	"confirmed": "good", "published": "good", "pending": "info", "overdue": "bad", "not_told": "bad",
+	"not_found": "warn", "near_miss": "bad", "ambiguous": "bad",
 }
 
-// number groups the digits of an integer of any type.
-func number(n any) string {
+// integer takes an integer of any type.
+func integer(n any) int64 {
 	if p, ok := n.(*int64); ok {
-		n = *p
+		return *p
 	}
 	i, _ := strconv.ParseInt(fmt.Sprint(n), 10, 64) // templates pass integers
-	return humanize.Comma(i)
+	return i
 }
+
+// number groups the digits of an integer.
+func number(n any) string { return humanize.Comma(integer(n)) }
 
 // count words a number of things, given as "row" or "person/people".
 func count(n any, noun string) string {
-	one, many, irregular := strings.Cut(noun, "/")
-	if number(n) == "1" {
-		return "1 " + one
-	}
-	if !irregular {
-		many = one + "s"
-	}
-	return number(n) + " " + many
+	return plain.Count(integer(n), noun)
 }
-
-func words(name string) string { return strings.ReplaceAll(name, "_", " ") }
-
-func capital(text string) string {
-	if text == "" || text[0] < 'a' || text[0] > 'z' {
-		return text
-	}
-	return strings.ToUpper(text[:1]) + text[1:]
-}
-
-var initialisms = regexp.MustCompile(`\b(id|ip)\b`)
 
 // label turns a name from the configuration into a heading.
-func label(name any) string {
-	return capital(initialisms.ReplaceAllStringFunc(words(fmt.Sprint(name)), strings.ToUpper))
-}
+func label(name any) string { return plain.Label(fmt.Sprint(name)) }
 
 var commandHint = regexp.MustCompile(
 	" \\(see `tokenlake [^`]*`\\)|; `tokenlake [^`]*` shows them|; check it with `tokenlake [^`]*`",
@@ -202,16 +194,5 @@ var countAdvice = strings.NewReplacer("give --expect", "enter", "--expect is", "
 // sentence words an error for a page, without its pointers to the command line.
 func sentence(text string) string {
 	text = countAdvice.Replace(commandHint.ReplaceAllString(text, ""))
-	return strings.TrimSuffix(capital(text), ".") + "."
-}
-
-type lawfulBasis struct{ Article, Plain string }
-
-var bases = map[string]lawfulBasis{
-	"consent":              {"6(1)(a)", "Only if you agree."},
-	"contract":             {"6(1)(b)", "We need this to keep our agreement with you."},
-	"legal_obligation":     {"6(1)(c)", "The law requires this of us."},
-	"vital_interests":      {"6(1)(d)", "This protects someone's life."},
-	"public_task":          {"6(1)(e)", "This is part of our public task. You may object to it."},
-	"legitimate_interests": {"6(1)(f)", "We have a legitimate interest in this. You may object to it."},
+	return strings.TrimSuffix(plain.Capital(text), ".") + "."
 }

@@ -3,7 +3,6 @@ package console
 import (
 	"math"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
@@ -17,21 +16,27 @@ import (
 func init() {
 	add(section{title: "Requests", path: "/requests", place: 30, roles: officers, routes: routes{
 		"GET /requests":              showRequests,
-		"POST /requests":             form(addRequest, showRequests),
+		"POST /requests/search":      searchRequests,
+		"GET /requests/csv":          sendRequests,
+		"POST /requests/csv":         sendRequests,
+		"GET /requests/new":          showNewRequest,
+		"POST /requests":             form(addRequest, showNewRequest),
 		"GET /requests/{id}":         showRequest,
+		"GET /requests/{id}/receipt": sendRequestPage,
 		"POST /requests/{id}/{step}": form(takeStep, showRequest),
 	}})
 }
 
-func (v *visit) requests(closedToo bool) ([]*requests.Request, error) {
-	all, err := requests.List(v.ctx, v.Store, closedToo)
-	return slices.DeleteFunc(all, func(r *requests.Request) bool { return !v.caller.HasArea(r.Area) }), err
-}
-
 type urgency struct{ Text, Tone string }
 
-// deadline words how long an open request has left.
+// deadline words how long an open request has left, or whether a closed one was in time.
 func deadline(r *requests.Request) urgency {
+	if r.Late && !r.IsOpen() {
+		return urgency{count(int(math.Ceil(r.Closed.Sub(r.Deadline).Hours()/24)), "day") + " late", "bad"}
+	}
+	if !r.IsOpen() {
+		return urgency{"on time", ""}
+	}
 	switch days := int(math.Floor(time.Until(r.Deadline).Hours() / 24)); {
 	case days < 0:
 		return urgency{count(-days, "day") + " overdue", "bad"}
@@ -44,39 +49,17 @@ func deadline(r *requests.Request) urgency {
 	}
 }
 
-// pageOf cuts the page that the query asks for out of a list, and returns the next one's number or 0.
-func pageOf[T any](v *visit, name string, all []T) (page []T, next int) {
-	const size = 50
-	n, _ := strconv.Atoi(v.field(name)) // or else the first
-	n = min(max(n, 1), len(all)/size+1)
-	if n*size < len(all) {
-		next = n + 1
-	}
-	return all[(n-1)*size : min(n*size, len(all))], next
-}
-
-func showRequests(v *visit) error {
-	closed := v.field("show") == "closed"
-	all, err := v.requests(closed)
-	if err != nil {
-		return err
-	}
-	if closed {
-		all = slices.DeleteFunc(all, (*requests.Request).IsOpen)
-		slices.Reverse(all)
-	}
+func showNewRequest(v *visit) error {
 	choices, err := v.choices()
 	if err != nil {
 		return err
 	}
-	page, next := pageOf(v, "page", all)
-	return v.render(
-		"requests",
-		"Requests",
-		data{"Requests": page, "Next": next, "Closed": closed, "Choices": choices, "Kinds": requests.Kinds,
-			"Objectable": v.objectable(),
-			"Tabs":       []link{{"Open", "/requests", !closed}, {"Closed", "/requests?show=closed", closed}}},
-	)
+	found, err := requests.List(v.ctx, v.Store, requests.Filter{})
+	if err != nil {
+		return err
+	}
+	d := data{"Choices": choices, "Kinds": requests.Kinds, "Objectable": v.objectable(), "Assignees": found.Assignees}
+	return v.render("new_request", "Record a request", d)
 }
 
 func addRequest(v *visit) error {
@@ -95,7 +78,10 @@ func addRequest(v *visit) error {
 	if purpose != "" && !v.caller.HasPurpose(purpose) {
 		return auth.ErrPurpose
 	}
-	r, err := requests.AddAbout(v.ctx, v.Store, v.field("kind"), purpose, name, received, v.field("note"))
+	r, err := requests.Add(v.ctx, v.Store, requests.New{
+		Kind: v.field("kind"), Purpose: purpose, Name: name, Received: received,
+		Note: v.field("note"), Ticket: v.field("ticket"), Assignee: v.field("assignee"),
+	})
 	if err != nil {
 		return err
 	}
@@ -126,11 +112,23 @@ func showRequest(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return v.render(
-		"request",
-		label(r.Kind)+" request",
-		data{"Request": r, "Obstacle": obstacle, "Orders": begun, "Ordered": slices.Contains(orders.Kinds, r.Kind)},
-	)
+	others, err := v.requestsOf(mapping.Name{Handle: r.Person})
+	if err != nil {
+		return err
+	}
+	others = slices.DeleteFunc(others, func(other *requests.Request) bool { return other.ID == r.ID })
+	if err := requests.Mask(v.ctx, v.Store, append(others, r)...); err != nil {
+		return err
+	}
+	d := data{
+		"Request": r, "Obstacle": obstacle, "Orders": begun, "Ordered": slices.Contains(orders.Kinds, r.Kind),
+		"Others": others, "Unanswered": unanswered(others), "IsMine": r.Assignee == requests.OfficerName(v.caller.Actor),
+		"Ticket": r.Ticket, "Assignee": r.Assignee, "IsEditing": v.r.PathValue("step") == "update",
+	}
+	if v.r.PathValue("step") == "update" {
+		d["Ticket"], d["Assignee"] = v.field("ticket"), v.field("assignee")
+	}
+	return v.render("request", label(r.Kind)+" request", d)
 }
 
 func takeStep(v *visit) error {
@@ -143,6 +141,13 @@ func takeStep(v *visit) error {
 	case "verify":
 		notice = "The identity check is recorded."
 		_, err = requests.Verify(v.ctx, v.Store, r.ID, v.field(step))
+	case "update":
+		notice = "The ticket and the assignee are saved."
+		details := requests.Details{Ticket: new(v.field("ticket")), Assignee: new(v.field("assignee"))}
+		_, err = requests.Update(v.ctx, v.Store, r.ID, details)
+	case "take":
+		notice = "The request is assigned to you."
+		_, err = requests.Update(v.ctx, v.Store, r.ID, requests.Details{Assignee: new(requests.Me)})
 	case "extend":
 		notice = "The deadline is extended. Tell the person, and say why."
 		_, err = requests.Extend(v.ctx, v.Store, r.ID, v.field(step))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/privacy/requests"
 	"github.com/tokenlake/tokenlake/internal/server/api"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/mapping"
@@ -125,16 +126,55 @@ func (v *visit) showMatches(found, unknown []match) error {
 	if err != nil {
 		return err
 	}
-	var holds []store.Hold
+	var holds []heldPerson
 	err = v.Store.Read(v.ctx, func(tx *store.Tx) error {
-		holds = tx.Holds()
-		return nil
+		holds, err = v.holds(tx, choices)
+		return err
 	})
 	if err != nil {
 		return err
 	}
-	holds = slices.DeleteFunc(holds, func(h store.Hold) bool { return !v.caller.HasArea(h.Area) })
 	return v.render("search", "People", data{"Choices": choices, "Found": found, "Unknown": unknown, "Holds": holds})
+}
+
+// A heldPerson is a hold with the way to its person.
+type heldPerson struct {
+	store.Hold
+	Person         mapping.Handle
+	IDType, Masked string // if they have an identity
+}
+
+func (v *visit) holds(tx *store.Tx, choices []choice) (all []heldPerson, err error) {
+	heldBy := tx.HeldBy()
+	var handles []mapping.Handle
+	for _, hold := range tx.Holds() {
+		if !v.caller.HasArea(hold.Area) {
+			continue
+		}
+		blinds := heldBy[hold.ID]
+		h := heldPerson{Hold: hold}
+		// A hold keeps no id types. The blind index alone finds someone who is erased, or has yet to arrive.
+		id := mapping.Identifier{Space: store.Space{Area: hold.Area}}
+		if i := slices.IndexFunc(choices, func(c choice) bool { return c.Area == hold.Area }); i >= 0 {
+			id.Space = choices[i].Space
+		}
+		if len(blinds) > 0 {
+			id.Blind = blinds[0]
+		}
+		for _, identity := range tx.Identities(blinds) {
+			if identity.Space.Area == hold.Area && h.IDType == "" {
+				id, h.IDType = mapping.Identifier{Space: *identity.Space, Blind: identity.Blind}, identity.Space.IDType
+			}
+		}
+		h.Person = mapping.HandleOf(tx.Store, id)
+		all = append(all, h)
+		handles = append(handles, h.Person)
+	}
+	masks, err := requests.Masks(tx, handles)
+	for i, mask := range masks {
+		all[i].Masked = mask
+	}
+	return all, err
 }
 
 // search is posted, so that no identifier reaches an address bar or a proxy's log.

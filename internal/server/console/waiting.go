@@ -42,7 +42,7 @@ func confirmRun(v *visit) error {
 		return err
 	}
 	if awaiting != nil {
-		return v.redirect(orderPath(awaiting), "")
+		return v.redirect(awaiting.Path(), "")
 	}
 	return v.redirect("/receipts/"+run.ID, "The erasure is confirmed.")
 }

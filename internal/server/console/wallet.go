@@ -8,7 +8,6 @@ import (
 	"maps"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
@@ -216,11 +215,13 @@ func (v *visit) gather(me *self, right export.Right) (*export.Export, error) {
 
 type ownDataset struct {
 	export.Processing
-	Header []string
-	Rows   [][]string // the latest
-	Count  int
+	Records [][]export.Detail // the latest, newest first
+	Count   int
+
+	latest time.Time
 }
 
+// showOwnData leads with the dataset that has the person's latest record.
 func showOwnData(v *visit, me *self) error {
 	const shown = 25
 	e, err := v.gather(me, export.Access)
@@ -231,23 +232,19 @@ func showOwnData(v *visit, me *self) error {
 	if e != nil {
 		for _, name := range slices.Sorted(maps.Keys(e.Datasets)) {
 			rows := e.Datasets[name]
-			table := export.Table(rows[max(0, len(rows)-shown):])
-			d := ownDataset{export.Processing{Dataset: name}, table[0], table[1:], len(rows)}
+			d := ownDataset{Records: export.Latest(rows, shown), Count: len(rows)}
+			d.Dataset = name
 			if i := slices.IndexFunc(e.Processing,
 				func(p export.Processing) bool { return p.Dataset == name }); i >= 0 {
 				d.Processing = e.Processing[i]
 			}
-			slices.Reverse(d.Rows)
-			for _, row := range d.Rows {
-				for j, cell := range row {
-					if t, err := time.Parse(time.RFC3339, cell); err == nil {
-						row[j] = t.UTC().Format("2 Jan 2006, 15:04:05 UTC")
-					}
-				}
+			if len(rows) > 0 {
+				d.latest = export.TimeOf(v.Store.Config.Dataset(name), rows[len(rows)-1])
 			}
 			datasets = append(datasets, d)
 		}
 	}
+	slices.SortStableFunc(datasets, func(a, b ownDataset) int { return b.latest.Compare(a.latest) })
 	return v.render("wallet_data", "Your data", data{"Me": me, "Export": e, "Datasets": datasets, "Erased": me.erased})
 }
 
@@ -276,15 +273,6 @@ func showHistory(v *visit, me *self) error {
 	}
 	slices.Reverse(all)
 	page, next := pageOf(v, "page", all)
-	for i, d := range page {
-		page[i].Action = "Looking up details"
-		if strings.Contains(d.Action, "export") || strings.HasPrefix(d.Action, "fetch") {
-			page[i].Action = "A copy of your data"
-		}
-		if p := v.Store.Config.Purpose(d.Purpose); p != nil {
-			page[i].Purpose = cmp.Or(p.Description, p.Name)
-		}
-	}
 	return v.render("wallet_history", "Who has seen your data", data{"Disclosures": page, "Next": next})
 }
 

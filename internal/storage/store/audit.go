@@ -23,7 +23,42 @@ type Event struct {
 	Values  int       `json:"values,omitempty"`  // disclosed or removed
 	Refused string    `json:"refused,omitempty"` // why
 
-	People []int64 `json:"-"` // identity numbers
+	// People are identity numbers. With as many of them as Values, each stands for one value.
+	People []int64 `json:"-"`
+
+	// These are set by About.
+	OwnValues   int  `json:"own_values,omitempty" doc:"In one person's log: how many of the values were theirs, if known."`
+	AboutOthers bool `json:"about_others,omitempty" doc:"In one person's log: the entry is about other people too."`
+}
+
+// About returns a listed event as it bears on the identities of one person.
+func (e Event) About(numbers []int64) Event {
+	own := 0
+	for _, number := range e.People {
+		if slices.Contains(numbers, number) {
+			own++
+		}
+	}
+	e.AboutOthers = own < len(e.People)
+	if !e.AboutOthers {
+		e.OwnValues = e.Values
+	} else if len(e.People) == e.Values {
+		e.OwnValues = own
+	}
+	return e
+}
+
+// packPeople is packNumbers, but repeats a number for each of its values where the event tells those.
+func (e *Event) packPeople() (packed []byte) {
+	if len(e.People) != e.Values {
+		return packNumbers(e.People)
+	}
+	var last int64
+	for _, n := range slices.Sorted(slices.Values(e.People)) {
+		packed = binary.AppendUvarint(packed, uint64(n-last))
+		last = n
+	}
+	return packed
 }
 
 // Concerns reports whether a listed event is about an identity.
@@ -118,7 +153,7 @@ func (tx *Tx) Audit(e Event) {
 	e.Seq, e.Time = e.Seq+1, time.Now().UTC().Truncate(time.Microsecond)
 	e.Actor = tx.Actor()
 	entry := tx.json(e)
-	people := packNumbers(e.People)
+	people := e.packPeople()
 	tx.audited = true
 	tx.exec("INSERT INTO audit VALUES (?, ?, ?, ?)", e.Seq, entry, people, tx.auditMAC(previous, []byte(entry), people))
 }

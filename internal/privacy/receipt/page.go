@@ -1,0 +1,63 @@
+// Package receipt words a signed receipt as a page that a person can read, print and keep.
+// Like the signed form, the page names nobody.
+package receipt
+
+import (
+	"bytes"
+	"crypto/sha256"
+	_ "embed"
+	"encoding/base64"
+	"html/template"
+	"time"
+
+	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/text/plain"
+	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Page is a receipt in plain words.
+type Page struct {
+	Title      string
+	Controller *schemas.Controller
+	Paragraphs []string
+	Facts      []Fact
+	Recipients []store.RecipientStatus
+	IDsKept    string
+	Signed     []string // the signed forms that it rests on
+}
+
+// Fact is a line of a Page's table.
+type Fact struct{ Label, Text string }
+
+func (p *Page) say(paragraph string) { p.Paragraphs = append(p.Paragraphs, paragraph) }
+
+func (p *Page) add(label, text string) { p.Facts = append(p.Facts, Fact{label, text}) }
+
+func day(t time.Time) string { return t.UTC().Format("2 January 2006") }
+
+var (
+	//go:embed page.html
+	layoutText string
+	//go:embed page.css
+	style string
+
+	functions = template.FuncMap{
+		"label":   plain.Label,
+		"capital": plain.Capital,
+		"style":   func() template.CSS { return template.CSS(style) },
+	}
+	layout = template.Must(template.New("receipt").Funcs(functions).Parse(layoutText))
+)
+
+// HTML returns the page as one file that loads nothing else.
+func (p *Page) HTML() ([]byte, error) {
+	var page bytes.Buffer
+	err := layout.Execute(&page, p)
+	return page.Bytes(), err
+}
+
+// StyleSource is what a content security policy must allow for the page's style.
+func StyleSource() string {
+	sum := sha256.Sum256([]byte(style))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}
