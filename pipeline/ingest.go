@@ -11,6 +11,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -37,6 +38,7 @@ func Ingest(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs ...I
 	if err == nil {
 		tidyLake(ctx, s, d.Name)
 	}
+	tables.FollowOrWarn(ctx, s)
 	return result, err
 }
 

@@ -10,12 +10,14 @@ import (
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Replay tries the datasets' rejected records again. Those that pass are
 // written and deleted in one commit; the others get their new reason.
 func Replay(ctx context.Context, s *store.Store, datasets []*schemas.Dataset) (Result, error) {
+	defer tables.FollowOrWarn(ctx, s)
 	w, err := newWorker(ctx, s, metrics.New(nil), datasets)
 	if err == nil {
 		err = w.run(ctx, replaySource{w})

@@ -12,6 +12,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/rows"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -149,9 +150,10 @@ func (old storedSchema) evolve(
 	return merged, unsafe
 }
 
-// schemaChange is the step from a dataset's stored stored schema to its configured one.
+// schemaChange is the step from a dataset's stored schema to its configured one.
 type schemaChange struct {
 	dataset     *schemas.Dataset
+	layout      *rows.Layout
 	old, merged storedSchema
 	unsafe      []string
 }
@@ -166,7 +168,7 @@ func evolveSchema(tx *store.Tx, l *rows.Layout) (*schemaChange, error) {
 			return nil, err
 		}
 	}
-	change := &schemaChange{dataset: d, old: old}
+	change := &schemaChange{dataset: d, layout: l, old: old}
 	change.merged, change.unsafe = old.evolve(d.Name, next, tx.HasFiles(d.Name))
 	return change, nil
 }
@@ -174,6 +176,7 @@ func evolveSchema(tx *store.Tx, l *rows.Layout) (*schemaChange, error) {
 func (c *schemaChange) save(tx *store.Tx) error {
 	text, err := json.Marshal(c.merged)
 	tx.SetStoredSchema(c.dataset.Name, string(text))
+	tables.NoteLayout(tx, c.layout)
 	if !tx.HasIDColumns(c.dataset.Name) {
 		tx.NoteIDColumns(c.old.idColumns(c.dataset))
 	}

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/crypto/signed"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/internal/warehouse"
 )
 
@@ -60,6 +62,13 @@ func completeRuns(ctx context.Context, s *store.Store) error {
 		}
 		values = values || run.Values > 0 || run.Kind == ledger.Consent || run.State != ""
 		rows = rows || len(run.Purged) > 0
+	}
+	if rows {
+		err = tables.Forget(ctx, s)
+		if err != nil {
+			failures = append(failures, err)
+			maps.DeleteFunc(purged, func(run *store.Run, _ lake.Rewritten) bool { return len(run.Purged) > 0 })
+		}
 	}
 	if err := warehouse.FollowRemoval(ctx, s, values, rows); err != nil {
 		return errors.Join(append(failures, err)...)

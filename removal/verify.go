@@ -19,6 +19,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/mapping"
 )
 
@@ -59,11 +60,12 @@ func (v *verifier) find(format string, args ...any) {
 	v.Findings = append(v.Findings, fmt.Sprintf(format, args...))
 }
 
-// Verify checks the store, the ledger and the lake against each other. It
-// reads every value and every token, and is safe beside running workers.
+// Verify checks the store, the ledger, the lake and its tables against each other.
+// It reads every value and every token, and is safe beside running workers.
 func Verify(ctx context.Context, s *store.Store) (*Report, error) {
 	v := &verifier{Report{Findings: []string{}}, s, map[token.Token]*SharedID{}}
-	for _, check := range []func(context.Context) error{v.ledger, v.runs, v.values, v.audit, v.lake, v.versions} {
+	checks := []func(context.Context) error{v.ledger, v.runs, v.values, v.audit, v.lake, v.versions, v.tables}
+	for _, check := range checks {
 		if err := check(ctx); fault.IsPermanent(err) {
 			v.find("%v", err)
 		} else if err != nil {
@@ -211,7 +213,10 @@ func (v *verifier) lake(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	recorded := map[string]bool{}
+	recorded, err := v.retired(ctx)
+	if err != nil {
+		return err
+	}
 	for _, f := range files {
 		recorded[f.Name] = true
 		err := lake.Read(ctx, v.store, f, func(file *parquet.File) error { return v.file(ctx, f, file) })
@@ -237,6 +242,30 @@ func (v *verifier) lake(ctx context.Context) error {
 		v.find("%s is in the lake, but no commit wrote it", name)
 	}
 	return nil
+}
+
+// retired returns the replaced files that stay for the queries of Iceberg tables.
+func (v *verifier) retired(ctx context.Context) (map[string]bool, error) {
+	var datasets []string
+	err := v.store.Read(ctx, func(tx *store.Tx) error {
+		datasets = tx.Datasets()
+		return nil
+	})
+	retired := map[string]bool{}
+	for i := 0; err == nil && i < len(datasets); i++ {
+		var names []string
+		names, err = lake.Retired(ctx, v.store, datasets[i])
+		for _, name := range names {
+			retired[name] = true
+		}
+	}
+	return retired, err
+}
+
+func (v *verifier) tables(ctx context.Context) error {
+	findings, err := tables.Verify(ctx, v.store)
+	v.Findings = append(v.Findings, findings...)
+	return err
 }
 
 // versionsListed bounds the findings about old versions, of which every file may have one.

@@ -1,11 +1,18 @@
 package schemas
 
-import "net/url"
+import (
+	"net/url"
+	"strings"
+)
 
 // Iceberg makes every dataset an Iceberg table too.
 type Iceberg struct {
 	Catalog *Catalog `yaml:"catalog" doc:"A REST catalog in which the tables are also published."`
 }
+
+// With Iceberg on, a dataset without a time has the column EventDateColumn,
+// and the table of any other has the partition field EventDayPartition.
+const EventDateColumn, EventDayPartition = "_event_date", "_event_day"
 
 // Catalog is an Iceberg REST catalog.
 type Catalog struct {
@@ -28,10 +35,36 @@ type SigV4 struct {
 func (c *Config) TablesShareFiles() bool { return c.Iceberg != nil && isS3(c.Lake) }
 
 func (k *checker) iceberg() {
-	if k.c.Iceberg == nil || k.c.Iceberg.Catalog == nil {
+	c := k.c
+	if c.Iceberg == nil {
 		return
 	}
-	c := k.c.Iceberg.Catalog
+	for _, d := range c.Datasets {
+		for _, f := range d.Fields {
+			k.notOfTables(f, f.Name)
+			for _, derive := range f.Derive {
+				k.notOfTables(f, f.Sibling(derive.Name))
+			}
+		}
+	}
+	if c.TablesShareFiles() && c.ClickHouse != nil && c.ClickHouse.Lake == "view" {
+		const problem = "with iceberg, views over the lake's folders would show compacted rows twice; use `lake: load`"
+		k.add(k.line(&c.ClickHouse.Lake), problem)
+	}
+	if c.Iceberg.Catalog != nil {
+		k.catalog(c.Iceberg.Catalog)
+	}
+}
+
+func (k *checker) notOfTables(f *Field, path string) {
+	top, _, _ := strings.Cut(path, ".")
+	top = strings.ToLower(strings.TrimRight(top, "[]"))
+	if top == EventDateColumn || top == EventDayPartition {
+		k.add(k.line(f), "with iceberg, the column %s is tokenlake's own; leave the field out", top)
+	}
+}
+
+func (k *checker) catalog(c *Catalog) {
 	u, err := url.Parse(c.URI)
 	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
 		k.add(k.line(&c.URI), "the catalog's uri must start with http:// or https://")

@@ -119,6 +119,21 @@ func (f Folder) Move(_ context.Context, from, to string) error {
 	return syncDir(dir)
 }
 
+// Link gives an object a second name, which keeps the content when the first is replaced
+// or deleted. It fails with fs.ErrExist if the name is taken.
+func (f Folder) Link(from, to string) error {
+	dir := filepath.Dir(f.path(to))
+	err := makeDir(dir)
+	if err != nil {
+		return err
+	}
+	err = os.Link(f.path(from), f.path(to))
+	if err != nil {
+		return err
+	}
+	return syncDir(dir)
+}
+
 // Delete removes an object if it exists.
 func (f Folder) Delete(_ context.Context, name string) error {
 	err := os.Remove(f.path(name))

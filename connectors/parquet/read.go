@@ -28,6 +28,8 @@ type Column struct {
 	Tokens bool
 	// Redacted is text with tokens in it, which token.FindIn finds.
 	Redacted bool
+
+	id int // its FieldID, or 0; files with and without them are not merged
 }
 
 // Value is an entry of a column. Its bytes last until the visit returns.
@@ -56,7 +58,7 @@ func Open(r *io.SectionReader) (*File, error) {
 		if c.Leaf() {
 			f.Columns = append(
 				f.Columns,
-				Column{path[1:], c.Type().String(), tokens(len(f.Columns)), redacted(len(f.Columns))},
+				Column{path[1:], c.Type().String(), tokens(len(f.Columns)), redacted(len(f.Columns)), c.ID()},
 			)
 		}
 		for _, child := range c.Columns() {

@@ -76,7 +76,7 @@ check that it still fits the files in the lake.`,
 		}
 		result := map[string]any{"valid": true, "datasets": report}
 		fmt.Fprintf(&text, "%s is valid.", a.configPath)
-		warnings := readableTextWarnings(config)
+		warnings := append(readableTextWarnings(config), icebergWarnings(config)...)
 		if missing.Links > 0 {
 			warnings = append(warnings, fmt.Sprintf(
 				"Values stored before their field had `links` lack %s; run `tokenlake links rebuild`.",

@@ -12,11 +12,12 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/removal"
 )
 
 func (a *app) lake() *cobra.Command {
-	return group("lake", "Look after the files of the lake", a.compact(), a.purge(), a.expire(), a.repair())
+	return group("lake", "Look after the files of the lake", a.compact(), a.purge(), a.expire(), a.repair(), a.tables())
 }
 
 // lakeDatasets returns the named datasets, or all. It knows those that have
@@ -49,6 +50,7 @@ After a crash that lasts until a worker or this command runs again.`,
 			if err != nil {
 				return err
 			}
+			tables.FollowOrWarn(ctx, s)
 			err = lake.Prune(ctx, s, time.Now())
 			if err != nil {
 				return err

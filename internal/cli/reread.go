@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/pipeline"
 )
@@ -22,6 +23,10 @@ func (a *app) reread(ctx context.Context, s *store.Store, o pipeline.RereadOptio
 		}
 	}
 	r, err := pipeline.Reread(ctx, s, o)
+	if err != nil {
+		return err
+	}
+	err = tables.Forget(ctx, s)
 	if err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ func (l *Layout) newEncoder() (*parquet.Encoder, error) {
 			roles[i] = parquet.Tokens
 		}
 	}
-	return parquet.NewEncoder(l.Schema, roles)
+	return parquet.NewEncoder(l.fileSchema(), roles)
 }
 
 // Groups cuts the file into row groups of equal size, with at most this many rows.

@@ -37,6 +37,7 @@ type Layout struct {
 	limits       schemas.Limits
 	detectors    custom.Set
 	placeholders Placeholders
+	isTable      bool // its files are those of an Iceberg table too
 
 	encoder                  func() (*parquet.Encoder, error)
 	spareChunks, spareTokens sync.Pool
@@ -115,6 +116,7 @@ type node struct {
 func NewLayout(c *schemas.Config, d *schemas.Dataset) *Layout {
 	l := &Layout{Dataset: d, root: &node{shape: object}, limits: c.Limits, placeholders: NewPlaceholders(c)}
 	l.detectors = c.CustomDetectors()
+	l.isTable = c.Iceberg != nil
 	leaves := map[string]*node{}
 	for _, f := range d.Fields {
 		n := l.root.add(f.Name, true)

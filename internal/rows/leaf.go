@@ -15,6 +15,10 @@ import (
 
 // Leaf fills in the schema's leaf number i. It is safe for concurrent use.
 func (f *File) Leaf(i int, into *parquet.Leaf) {
+	if f.layout.isEventDate(i) {
+		f.eventDates(into)
+		return
+	}
 	if i == len(f.layout.Columns)+2 {
 		f.topics(into)
 		return

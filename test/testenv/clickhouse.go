@@ -34,6 +34,17 @@ sys.exit(engine.chdb_result_error(ctypes.c_void_p(result)))`
 // given GRANT statements, without their TO. None has a password.
 func ClickHouse(t testing.TB, users map[string][]string) *ClickHouseServer {
 	t.Helper()
+	return startClickHouse(t, users, "")
+}
+
+// ClickHouseOver starts a server that may read the files in and below a folder.
+func ClickHouseOver(t testing.TB, folder string) *ClickHouseServer {
+	t.Helper()
+	return startClickHouse(t, nil, "<user_files_path>"+folder+"</user_files_path>")
+}
+
+func startClickHouse(t testing.TB, users map[string][]string, settings string) *ClickHouseServer {
+	t.Helper()
 	library := filepath.Join(installed(t, "clickhouse", "ClickHouse"), "libchdb.so")
 	isolateAWS(t)
 	dir := t.TempDir()
@@ -68,7 +79,7 @@ func ClickHouse(t testing.TB, users map[string][]string) *ClickHouseServer {
 		t,
 		os.WriteFile(
 			config,
-			[]byte("<clickhouse><users_config>"+filepath.Join(dir, "users.xml")+"</users_config></clickhouse>"),
+			[]byte("<clickhouse><users_config>"+filepath.Join(dir, "users.xml")+"</users_config>"+settings+"</clickhouse>"),
 			0o600,
 		),
 	)

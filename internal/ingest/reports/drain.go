@@ -7,11 +7,13 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/ingest/inbox"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/pipeline"
 )
 
 // Flush brings the lake up to date with all that was acknowledged: records and overwrites.
 func Flush(ctx context.Context, s *store.Store) (pipeline.Result, error) {
+	defer tables.FollowOrWarn(ctx, s)
 	result, err := inbox.Flush(ctx, s, true)
 	return result, errors.Join(err, FinishOverwrites(ctx, s), destroyOldOriginals(ctx, s))
 }

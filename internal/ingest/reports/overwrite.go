@@ -14,6 +14,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/pipeline"
 	"github.com/tokenlake/tokenlake/removal"
@@ -243,7 +244,8 @@ func (v *Service) finish(ctx context.Context, s *store.Store, overwrites []store
 		func(f *parquet.File) (parquet.Edit, error) { return v.plan(ctx, s, f, codes) }); err != nil {
 		return err
 	}
-	if err := errors.Join(s.Scrub(ctx), warehouse.FollowRemoval(ctx, s, false, true)); err != nil {
+	err = errors.Join(s.Scrub(ctx), tables.Forget(ctx, s), warehouse.FollowRemoval(ctx, s, false, true))
+	if err != nil {
 		return err
 	}
 	return s.Write(ctx, func(tx *store.Tx) error {

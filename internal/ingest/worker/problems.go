@@ -5,9 +5,10 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 )
 
-// UpkeepProblems describes erased bytes that have waited too long, and an inbox near its limit.
+// UpkeepProblems describes erased bytes that have waited too long, an inbox near its limit, and tables that are behind.
 func UpkeepProblems(tx *store.Tx) (problems []string) {
 	c := tx.Store.Config
 	since := tx.ErasedBytesSince()
@@ -21,7 +22,7 @@ func UpkeepProblems(tx *store.Tx) (problems []string) {
 		const problem = "the inbox is at %d%% of limits.inbox, beyond which senders are refused; run `tokenlake flush`"
 		problems = append(problems, fmt.Sprintf(problem, percent))
 	}
-	return problems
+	return append(problems, tables.Problems(tx)...)
 }
 
 // scheduleProblems describes the erasures that are overdue, and those that wait for an officer.

@@ -86,6 +86,9 @@ func (f *filter) apply(row parquet.Record) {
 	if f.dataset == nil || f.dataset.Field("_topic") == nil { // with a single topic, a field may have that name
 		delete(row, "_topic")
 	}
+	if f.dataset == nil || f.dataset.Field(schemas.EventDateColumn) == nil {
+		delete(row, schemas.EventDateColumn)
+	}
 	inside, _ := f.enter(row, "", scope{})
 	if f.dataset == nil {
 		inside[""] = !hasOthers(row, f.values)

@@ -199,5 +199,8 @@ func deleteReplaced(ctx context.Context, s *store.Store, c *store.Commit, names 
 		s.Log.Warn("the lake has lost a file, so those that it replaces stay; run `tokenlake verify`", "commit", c.Seq)
 		return nil
 	}
+	if s.Config.TablesShareFiles() {
+		return retire(ctx, s, c, names)
+	}
 	return deleteAll(ctx, s, names)
 }

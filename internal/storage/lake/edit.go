@@ -7,7 +7,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
-// StageEdit makes the batch replace a file with an edited copy of the same name.
+// StageEdit makes the batch replace a file with an edited copy.
 // The batch's transaction must first check that the file is Unchanged.
 func (b *Batch) StageEdit(ctx context.Context, f store.File, edit parquet.Edit) error {
 	b.Replaces = append(b.Replaces, f.Name)
@@ -23,6 +23,6 @@ func (b *Batch) StageEdit(ctx context.Context, f store.File, edit parquet.Edit) 
 	if err != nil {
 		return explain(ctx, b.store, f, err)
 	}
-	b.Files = append(b.Files, store.File{Name: f.Name, Rows: rows})
+	b.Files = append(b.Files, store.File{Name: rewrittenName(b.store, f), Rows: rows})
 	return b.Stage(ctx, len(b.Files)-1, edited)
 }

@@ -120,7 +120,7 @@ func mendReplacement(ctx context.Context, s *store.Store, seq int64) error {
 			left = append(left, name)
 		}
 	}
-	if len(left) > 0 {
+	if len(left) > 0 && !s.Config.TablesShareFiles() {
 		s.Log.Warn("the lake still has files that a commit replaced, so readers have seen their rows twice",
 			"dataset", c.Dataset, "commit", seq, "files", len(left))
 	}

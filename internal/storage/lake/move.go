@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math/big"
 	"math/rand/v2"
 	"path"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/crypto/token"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/text/scalar"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Refiling moves a dataset's rows out of folders that are named after dates which must go.
@@ -117,6 +119,8 @@ type movedFile struct {
 	store.File
 	content []byte
 	days    []int64 // by row
+
+	hasEventDates bool // in the column that an Iceberg table adds
 }
 
 // move replaces files of equal columns with one for each new day, in one commit.
@@ -153,7 +157,7 @@ func (r Refiling) sourcesByDay(ctx context.Context, s *store.Store, old []store.
 		if err != nil {
 			return nil, explain(ctx, s, f, err)
 		}
-		source := &movedFile{f, content, days}
+		source := &movedFile{f, content, days, file.HasFieldIDs() && file.Index(schemas.EventDateColumn) >= 0}
 		for _, day := range slices.Compact(slices.Sorted(slices.Values(days))) {
 			byDay[day] = append(byDay[day], source)
 		}
@@ -183,6 +187,9 @@ func (b *Batch) stageDay(ctx context.Context, day int64, sources []*movedFile) e
 			active = max(active, ArrivalDay(source.File))
 		}
 	}
+	if sources[0].hasEventDates {
+		edit.Replace = newEventDates(rows, day)
+	}
 	content, err := parquet.Rewrite(contents, edit)
 	if err != nil {
 		return explain(ctx, b.store, sources[0].File, err)
@@ -193,6 +200,15 @@ func (b *Batch) stageDay(ctx context.Context, day int64, sources []*movedFile) e
 	}
 	b.Files = append(b.Files, store.File{Name: b.Name(Folder(b.Dataset, day)), Rows: rows - int64(len(edit.Drop))})
 	return b.Stage(ctx, len(b.Files)-1, content)
+}
+
+func newEventDates(rows, day int64) map[string]map[int64][]any {
+	date := []any{big.NewInt(day)}
+	byRow := make(map[int64][]any, rows)
+	for row := range rows {
+		byRow[row] = date
+	}
+	return map[string]map[int64][]any{schemas.EventDateColumn: byRow}
 }
 
 // redateActivity makes a file's people active on a day. The store has the old date as
