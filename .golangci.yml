@@ -30,7 +30,7 @@ linters:
     #    5  crypto
     #    6  rows | storage
     #    7  mapping | consumer
-    #    8  auth | warehouse | notify
+    #    8  auth | warehouse | tables | notify
     #    9  removal
     #   10  pipeline
     #   11  privacy
@@ -136,6 +136,7 @@ linters:
         mapping:
           files: ["${config-path}/mapping/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/tables, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/consumer, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
@@ -150,6 +151,7 @@ linters:
         consumer:
           files: ["${config-path}/internal/consumer/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/tables, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/mapping, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
@@ -164,6 +166,7 @@ linters:
         auth:
           files: ["${config-path}/internal/auth/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/tables, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
@@ -176,6 +179,7 @@ linters:
         warehouse:
           files: ["${config-path}/internal/warehouse/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/tables, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
@@ -188,6 +192,20 @@ linters:
         notify:
           files: ["${config-path}/internal/notify/**", "!$test"]
           deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/tables, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/pipeline, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/privacy, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/ingest, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake$, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/server, desc: it is not in a layer below}
+            - {pkg: github.com/tokenlake/tokenlake/internal/cli, desc: it is not in a layer below}
+        tables:
+          files: ["${config-path}/internal/tables/**", "!$test"]
+          deny:
+            - {pkg: github.com/tokenlake/tokenlake/internal/notify, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/auth, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/internal/warehouse, desc: it is not in a layer below}
             - {pkg: github.com/tokenlake/tokenlake/removal, desc: it is not in a layer below}
@@ -249,14 +267,14 @@ linters:
           files:
             - "${config-path}/internal/**"
             - "!${config-path}/internal/{fault,parallel,metrics,text,crypto,rows,storage,consumer}/**"
-            - "!${config-path}/internal/{auth,warehouse,notify,privacy,ingest,server,cli}/**"
+            - "!${config-path}/internal/{auth,warehouse,tables,notify,privacy,ingest,server,cli}/**"
             - "!$test"
           deny:
             - {pkg: github.com/tokenlake/tokenlake, desc: give this folder a layer in .golangci.yml}
         no-http-in-the-domain:
           files:
             - "${config-path}/{mapping,removal,pipeline}/**"
-            - "${config-path}/internal/{rows,storage,consumer,auth,warehouse,privacy,ingest}/**"
+            - "${config-path}/internal/{rows,storage,consumer,auth,warehouse,tables,privacy,ingest}/**"
             - "!$test"
           deny:
             - {pkg: net/http, desc: routes belong under internal/server}

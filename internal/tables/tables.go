@@ -133,6 +133,19 @@ func FollowOrWarn(ctx context.Context, s *store.Store) {
 	}
 }
 
+// FollowBeforeExit is FollowOrWarn for a process whose last commit may have come after ctx ended.
+func FollowBeforeExit(ctx context.Context, s *store.Store) {
+	if ctx.Err() != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), exitTime)
+		defer cancel()
+	}
+	FollowOrWarn(ctx, s)
+}
+
+// exitTime is how long the tables may delay a process that was told to stop.
+const exitTime = 5 * time.Second
+
 // The pauses of KeepFollowing.
 const followEvery, retryEvery = 2 * time.Second, 15 * time.Second
 

@@ -17,6 +17,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/pipeline"
 	"github.com/tokenlake/tokenlake/removal"
 	"github.com/tokenlake/tokenlake/schemas"
@@ -85,6 +86,7 @@ func Run(ctx context.Context, s *store.Store, o pipeline.RunOptions) (result pip
 		notifyOnce(store.WithActor(ctx, "worker"), s, o.Metrics)
 		newUpkeep(s).once(store.WithActor(ctx, "worker"), 0)
 	}
+	tables.FollowBeforeExit(ctx, s)
 	if err == nil && ctx.Err() == nil {
 		err = o.Monitor.Err()
 	}
@@ -110,6 +112,7 @@ func RunDueWork(ctx context.Context, s *store.Store, m *metrics.Worker, once boo
 		defer background.Wait()
 		background.Go(func() { keepNotifying(ctx, s, m) })
 		background.Go(func() { newUpkeep(s).repeat(ctx) })
+		lakeWork.Go(func() { tables.KeepFollowing(ctx, s) })
 	}
 	for ctx.Err() == nil {
 		expireErr := consent.Expire(ctx, s)
