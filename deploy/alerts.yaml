@@ -100,3 +100,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Erased secrets have waited {{ $value | humanizeDuration }} in PostgreSQL's tables, and may be whole. Run tokenlake store vacuum.
+
+      - alert: TokenlakeRecipientBehind
+        expr: max by (recipient, state) (tokenlake_notifications_open{state=~"overdue|not_told"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Notifications for {{ $labels.recipient }} are {{ $labels.state }}. Run tokenlake notify list --open.

@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
@@ -18,6 +19,8 @@ type change struct {
 	time      int64  // 0 for now
 	facts     ledger.Facts
 	own       []*node // the person's identifiers, without those that others have too
+
+	surrogates map[string]string // by the services that the person is connected to
 }
 
 // PassOn gives an entry the notifications of its erasures, and of the changes that AddConsents has
@@ -31,6 +34,7 @@ func (d *Directory) PassOn(e *ledger.Entry) {
 	d.consentChanges = nil
 	for page := range slices.Chunk(changes, spellingPage) {
 		d.learnIDs(page)
+		d.learnSurrogates(page)
 		for _, c := range page {
 			c.facts.Run = e.ID
 			for _, r := range recipients {
@@ -69,12 +73,43 @@ func (d *Directory) learnIDs(changes []change) {
 	}
 }
 
+func (d *Directory) learnSurrogates(changes []change) {
+	isService := func(r *schemas.Recipient) bool { return r.Service != "" }
+	if !slices.ContainsFunc(d.tx.Store.Config.Notify, isService) {
+		return
+	}
+	surrogates := d.tx.Surrogates(blindsIn(changes))
+	for i := range changes {
+		c := &changes[i]
+		c.surrogates = map[string]string{}
+		for _, n := range c.own {
+			maps.Copy(c.surrogates, surrogates[n.Blind])
+		}
+	}
+}
+
+func blindsIn(changes []change) (blinds []keys.Blind) {
+	for _, c := range changes {
+		for _, n := range c.own {
+			blinds = append(blinds, n.Blind)
+		}
+	}
+	return blinds
+}
+
+func (c *change) isWantedBy(r *schemas.Recipient) bool {
+	return r.Hears(c.event, c.facts.Area, c.facts.Purpose)
+}
+
 // concerns reports whether a recipient wants the change and may know the person, if only by an
 // email or a phone that they share with others.
 func (c *change) concerns(r *schemas.Recipient) bool {
+	if r.Service != "" {
+		return c.isWantedBy(r) && c.surrogates[r.Service] != ""
+	}
 	isKnownContact := func(n *node) bool { return r.Knows(n.IDType) && evidence.IsContact(n.IDType) }
 	isKnown := func(n *node) bool { return r.Knows(n.IDType) || slices.ContainsFunc(n.targets, isKnownContact) }
-	return r.Hears(c.event, c.facts.Area, c.facts.Purpose) && slices.ContainsFunc(c.own, isKnown)
+	return c.isWantedBy(r) && slices.ContainsFunc(c.own, isKnown)
 }
 
 // notification lists the ids in the order of the recipient's id types.
@@ -86,6 +121,9 @@ func (c *change) notification(r *schemas.Recipient) ledger.Notification {
 		if own.id != nil && r.Knows(own.IDType) {
 			n.IDs = append(n.IDs, ledger.ID{IDType: own.IDType, ID: string(own.id)})
 		}
+	}
+	if r.Service != "" {
+		n.IDs = []ledger.ID{{IDType: schemas.SurrogateID, ID: c.surrogates[r.Service]}}
 	}
 	slices.SortFunc(n.IDs, func(a, b ledger.ID) int {
 		byRecipient := slices.Index(r.IDTypes, a.IDType) - slices.Index(r.IDTypes, b.IDType)
@@ -144,13 +182,7 @@ func (d *Directory) removedPeople(e *ledger.Entry, event, cause string) (changes
 // withoutRepeats drops those who are erased already. A recipient that reports each
 // of its own erasures back to tokenlake would otherwise be told without end.
 func (d *Directory) withoutRepeats(changes []change) []change {
-	var blinds []keys.Blind
-	for _, c := range changes {
-		for _, n := range c.own {
-			blinds = append(blinds, n.Blind)
-		}
-	}
-	tombstones := d.tx.Tombstones(blinds)
+	tombstones := d.tx.Tombstones(blindsIn(changes))
 	isNew := func(n *node) bool { return tombstones[n.Blind].RemovedBefore != ledger.Forever }
 	return slices.DeleteFunc(changes, func(c change) bool { return !slices.ContainsFunc(c.own, isNew) })
 }

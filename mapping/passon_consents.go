@@ -27,7 +27,7 @@ func (d *Directory) AddConsents(events []ledger.ConsentEvent) (changed bool) {
 		}
 		for _, c := range changesBetween(d.tx.Store.Config, before[i], after) {
 			c.own, c.facts.Area = own, own[0].Area
-			if slices.ContainsFunc(d.tx.Store.Config.Notify, c.concerns) {
+			if slices.ContainsFunc(d.tx.Store.Config.Notify, c.isWantedBy) {
 				d.consentChanges = append(d.consentChanges, c)
 			}
 		}

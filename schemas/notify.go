@@ -24,12 +24,16 @@ type Recipient struct {
 	IDTypes  []string `yaml:"id_types" doc:"The id types by which it knows people. It gets no others. The default is all."`
 	Areas    []string `yaml:"areas" doc:"The areas that it hears of. The default is all."`
 	Purposes []string `yaml:"purposes" doc:"The purposes whose consents and objections it hears of. The default is all."`
+	Service  string   `yaml:"service" doc:"A MyData service, in place of id_types. It hears only of the people who are connected to it, by their surrogate ids."`
 
 	Confirms      bool          `yaml:"confirms" doc:"For a topic: its reader confirms each notification over the API."`
 	ConfirmWithin Span          `yaml:"confirm_within" default:"7d" doc:"When a notification that is not confirmed becomes overdue."`
 	ExpireAfter   Span          `yaml:"expire_after" default:"30d" doc:"When delivery is given up, and the ids kept for it are destroyed."`
 	Timeout       time.Duration `yaml:"timeout" default:"10s" doc:"How long one delivery may take. At most 2m."`
 }
+
+// SurrogateID is the id type by which a recipient that is a MyData service knows people.
+const SurrogateID = "surrogate_id"
 
 var (
 	peopleEvents = []string{"erasure", "retention", "restriction", "objection", "consent"}
@@ -54,6 +58,7 @@ func (k *checker) notify() {
 		k.recipientAddress(r)
 		k.recipientEvents(r)
 		k.recipientBounds(r)
+		k.recipientService(r)
 		if r.Timeout < time.Second || r.Timeout > 2*time.Minute {
 			k.add(k.line(&r.Timeout, r), "timeout must be between 1s and 2m")
 		}
@@ -161,5 +166,20 @@ func (k *checker) recipientBounds(r *Recipient) {
 		case len(r.Areas) > 0 && !slices.Contains(inItsAreas, idType):
 			k.add(line, "no area of the recipient %s has the id type %s", r.Name, idType)
 		}
+	}
+}
+
+// recipientService keeps an outside service from hearing more than its own by default.
+func (k *checker) recipientService(r *Recipient) {
+	switch line := k.line(&r.Service); {
+	case r.Service == "":
+	case k.c.MyData == nil:
+		k.add(line, "service needs `mydata`")
+	case len(r.IDTypes) > 0:
+		k.add(line, "a service knows people only by their surrogate ids; remove id_types")
+	case len(r.Purposes) == 0:
+		k.add(line, "list the purposes that the service %s may hear of", r.Service)
+	default:
+		r.IDTypes = []string{SurrogateID}
 	}
 }

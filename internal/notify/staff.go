@@ -42,7 +42,7 @@ func WantsStaff(c *schemas.Config, eventType string) bool {
 // Staff records events for the recipients who want them. An event that is recorded already is
 // passed over. The others hold even if the transaction fails later, so check everything first.
 func Staff(tx *store.Tx, events ...StaffEvent) error {
-	entry := &ledger.Entry{Kind: ledger.Notified}
+	var fresh []ledger.Notification
 	for _, e := range events {
 		for _, r := range tx.Store.Config.Notify {
 			if !r.Hears(staffEvents[e.Type], e.Area, "") {
@@ -50,15 +50,11 @@ func Staff(tx *store.Tx, events ...StaffEvent) error {
 			}
 			n := e.notification(tx.Store, r)
 			if tx.Notification(n.ID) == nil {
-				entry.Notifications = append(entry.Notifications, n)
+				fresh = append(fresh, n)
 			}
 		}
 	}
-	if len(entry.Notifications) == 0 {
-		return nil
-	}
-	_, err := tx.Append(entry)
-	return err
+	return tx.Notify(fresh)
 }
 
 // notification has an id that follows from the event. Those about one request stay in order.

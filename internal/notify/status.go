@@ -67,7 +67,7 @@ type Notification struct {
 	Area      string    `json:"area,omitempty"`
 	Purpose   string    `json:"purpose,omitempty"`
 	Run       string    `json:"run,omitempty"`
-	Ref       string    `json:"ref,omitempty" doc:"For staff: the request or the approval."`
+	Ref       string    `json:"ref,omitempty" doc:"The request, approval, authorization or connection."`
 
 	State   string    `json:"state" enum:"waiting,accepted,confirmed,published,expired,unaddressed"`
 	Since   time.Time `json:"state_ts"`

@@ -102,6 +102,7 @@ func TestMistakesInARecipientAreNamed(t *testing.T) {
 		hook + ", events: [erasures]":                "erasure",
 		hook + ", confirms: true":                    "answers 202",
 		hook + ", timeout: 1h":                       "between 1s and 2m",
+		hook + ", service: coach":                    "needs `mydata`",
 		"topic: events":                              "brokers",
 		"topic: erasures":                            "give the notifications another",
 		mail:                                         "needs from and to",

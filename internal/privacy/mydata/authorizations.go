@@ -246,7 +246,7 @@ func Authorize(
 		}
 		a = g.Authorization
 		tx.Audit(store.Event{Action: "authorize", Purpose: t.Purpose, Ref: t.Sink, People: p.Numbers()})
-		return nil
+		return tx.Notify(made.notifications(tx, "authorization.given", id.Area))
 	})
 	return a, err
 }
@@ -275,7 +275,8 @@ func Change(ctx context.Context, s *store.Store, id, action string, within Bound
 		if g.Status == Withdrawn && state != Withdrawn {
 			return fault.Refuse("the authorization is withdrawn for good; make a new one")
 		}
-		if err := authorizations.SetState(tx, row, state); err != nil {
+		notifications := row.Content.notifications(tx, authorizationEvents[state], g.person.Members[0].Area)
+		if err := authorizations.SetState(tx, row, state, notifications...); err != nil {
 			return err
 		}
 		tx.Audit(

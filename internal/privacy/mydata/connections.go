@@ -7,6 +7,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
+	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/mapping"
 )
@@ -27,7 +28,7 @@ type storedConnection struct {
 
 type connectionRow = store.ServiceRecord[storedConnection]
 
-const connections store.ServiceRecords[storedConnection] = "connection"
+const connections store.ServiceRecords[storedConnection] = store.ConnectionRecords
 
 // Bounds says whether a caller may reach a record of a person, and refuses with
 // an error. The purpose of a connection is "". Nil allows all.
@@ -129,7 +130,8 @@ func Disconnect(ctx context.Context, s *store.Store, id string, within Bounds) (
 			err = within(p, "")
 		}
 		if err == nil {
-			err = connections.SetState(tx, row, Removed)
+			facts := ledger.Facts{Area: p.Members[0].Area, Ref: id}
+			err = connections.SetState(tx, row, Removed, notifyConnected(tx, "connection.removed", facts, id)...)
 		}
 		if err != nil {
 			return err

@@ -53,8 +53,10 @@ type Facts struct {
 	Explicit bool      `json:"explicit,omitempty"`
 	Notice   string    `json:"notice,omitempty"`
 
+	// Ref is a request, an approval, or a service's authorization or connection.
+	Ref string `json:"ref,omitempty"`
+
 	// These are for staff.
-	Ref      string    `json:"ref,omitempty"`
 	Kind     string    `json:"kind,omitempty"`
 	Deadline time.Time `json:"deadline,omitzero"`
 	Link     string    `json:"link,omitempty"`

@@ -92,13 +92,20 @@ func (k ServiceRecords[T]) Put(tx *Tx, d *ServiceRecord[T]) {
 }
 
 // SetState goes through the ledger, so that no restore undoes a suspension or
-// a withdrawal.
-func (k ServiceRecords[T]) SetState(tx *Tx, d *ServiceRecord[T], state string) error {
+// a withdrawal. The notifications are recorded if the state changes.
+func (k ServiceRecords[T]) SetState(
+	tx *Tx,
+	d *ServiceRecord[T],
+	state string,
+	notifications ...ledger.Notification,
+) error {
 	if d.State == state {
 		return nil
 	}
 	d.State = state
-	_, err := tx.Append(&ledger.Entry{Kind: ledger.ServiceRecord, ID: string(k) + "/" + d.ID, Reason: state})
+	e := &ledger.Entry{Kind: ledger.ServiceRecord, ID: string(k) + "/" + d.ID, Reason: state}
+	e.Notifications = notifications
+	_, err := tx.Append(e)
 	return err
 }
 
@@ -120,6 +127,27 @@ func (tx *Tx) setServiceRecordState(e *ledger.Entry) {
 	if e.Document != nil {
 		tx.exec("UPDATE dealings SET content = ? WHERE kind = ? AND id = ?", string(e.Document.Content), kind, id)
 	}
+}
+
+// ConnectionRecords is the kind of ServiceRecord that makes a person known to a service.
+const ConnectionRecords = "connection"
+
+// Surrogates returns the ids by which services know the people under these identifiers, by identifier and service.
+func (tx *Tx) Surrogates(blinds []keys.Blind) map[keys.Blind]map[string]string {
+	type connection struct {
+		Surrogate string `json:"surrogate_id"`
+	}
+	all := map[keys.Blind]map[string]string{}
+	for _, row := range ServiceRecords[connection](ConnectionRecords).Under(tx, blinds...) {
+		if row.State != "Active" {
+			continue
+		}
+		if all[row.Blind] == nil {
+			all[row.Blind] = map[string]string{}
+		}
+		all[row.Blind][row.Service] = row.Content.Surrogate
+	}
+	return all
 }
 
 func (tx *Tx) hasServiceRecords() bool {

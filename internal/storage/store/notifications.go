@@ -98,6 +98,15 @@ func (tx *Tx) applyAnswers(e *ledger.Entry) {
 	tx.updateReceipts(all)
 }
 
+// Notify records notifications of a change that has no entry of its own in the ledger.
+func (tx *Tx) Notify(notifications []ledger.Notification) error {
+	if len(notifications) == 0 {
+		return nil
+	}
+	_, err := tx.Append(&ledger.Entry{Kind: ledger.Notified, Notifications: notifications})
+	return err
+}
+
 // RecordAnswers records what has become of notifications. It goes through the ledger, so
 // that a restored store neither sends them again nor forgets who has confirmed.
 func (tx *Tx) RecordAnswers(answers ledger.Answers) error {
