@@ -112,7 +112,7 @@ func RunDueWork(ctx context.Context, s *store.Store, m *metrics.Worker, once boo
 		defer background.Wait()
 		background.Go(func() { keepNotifying(ctx, s, m) })
 		background.Go(func() { newUpkeep(s).repeat(ctx) })
-		lakeWork.Go(func() { tables.KeepFollowing(ctx, s) })
+		background.Go(func() { tables.KeepFollowing(ctx, s) })
 	}
 	for ctx.Err() == nil {
 		expireErr := consent.Expire(ctx, s)
