@@ -13,6 +13,7 @@ internal/privacy/consent   TestAWorkerTakesConsentsBeforeRecords TestAWithdrawal
 internal/privacy/risk      TestABusyPersonIsStillAlone
 internal/server            TestARequestFromReceiptToDownloadAndErasure TestHoldsAndErasureOverHTTP
 internal/storage/store     TestContractOnSQLite
+internal/tables            TestRacingFollowersAddEachFileOnce
 mapping                    TestRedactionReplacesKnownAndDetectedValues
 removal                    TestABatchInFlightElsewhereCarriesNothingOfTheErased
 test/analysts              TestCompactionBesideAWorkerAndAPurge

@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -62,7 +63,7 @@ func TestSoak(t *testing.T) {
 	s.admin = kadm.NewClient(s.topic.client())
 	s.Site = site.New(
 		t,
-		onPostgres(t, s.postgres)+onS3(s.s3, "soak")+"flush: {interval: 700ms}\n"+s.topic.config("1500ms"),
+		onPostgres(t, s.postgres)+onS3(s.s3, "soak")+"iceberg: {}\nflush: {interval: 700ms}\n"+s.topic.config("1500ms"),
 	)
 	for i := range s.workers {
 		s.startWorker(i)
@@ -79,9 +80,9 @@ func TestSoak(t *testing.T) {
 	background.Go(func() { s.keepErasing(ctx) })
 
 	// Drawing from a deck gives even a short run every kind of fault.
-	deck := strings.Fields("kill kill kill freeze freeze freeze s3 s3 proxy proxy database broker")
+	deck := strings.Fields("kill kill table freeze freeze freeze s3 s3 proxy proxy database broker")
 	inflict := map[string]func(){
-		"kill": s.kill, "freeze": s.freeze, "s3": s.failS3, "proxy": s.answer404,
+		"kill": s.kill, "freeze": s.freeze, "s3": s.failS3, "proxy": s.answer404, "table": s.killInTable,
 		"database": func() { s.postgres.Restart(t) }, "broker": func() { s.broker.Restart(t) },
 	}
 	dealt := map[string]int{}
@@ -98,6 +99,7 @@ func TestSoak(t *testing.T) {
 	stop()
 	background.Wait()
 	s.awaitCommitted(s.produced.Load())
+	s.awaitTable()
 	for _, w := range s.workers {
 		w.awaitLog("worker started")
 		w.drain()
@@ -213,6 +215,38 @@ func (s *soak) kill() {
 	s.strike(s.workers[i], syscall.SIGKILL)
 	<-s.workers[i].done
 	s.startWorker(i)
+}
+
+// killInTable kills all workers while one of them writes the Iceberg table, since its requests do not say which.
+func (s *soak) killInTable() {
+	var left atomic.Int64
+	left.Store(1 + s.random.Int64N(4))
+	workers := s.workers
+	s.s3.Intercept(func(rw http.ResponseWriter, r *http.Request, next http.Handler) {
+		next.ServeHTTP(rw, r)
+		if r.Method == http.MethodPut && strings.Contains(r.URL.Path, "/_iceberg/") && left.Add(-1) == 0 {
+			for _, w := range workers {
+				w.signal(syscall.SIGKILL)
+			}
+		}
+	})
+	defer s.s3.Intercept(nil)
+	eventually(s.T, "a worker writes the table", func() bool { return left.Load() <= 0 })
+	for i, w := range workers {
+		<-w.done
+		s.startWorker(i)
+	}
+}
+
+// awaitTable checks that the workers alone bring the table to each event once.
+func (s *soak) awaitTable() {
+	want := int(s.produced.Load())
+	eventually(s.T, "the Iceberg table has all rows", func() bool {
+		return s.Table("events").CurrentSnapshot().Summary["total-records"] == strconv.Itoa(want)
+	})
+	seqs := slices.Sorted(slices.Values(s.Table("events").Column("seq")))
+	rows := len(seqs)
+	prints(s.T, "the table's rows and events", []int{rows, len(slices.Compact(seqs))}, fmt.Sprint([]int{want, want}))
 }
 
 func (s *soak) freeze() {
