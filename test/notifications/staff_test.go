@@ -8,6 +8,7 @@ import (
 	"net/textproto"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
@@ -80,6 +81,24 @@ func TestStaffAreToldOnceByWebhookAndMail(t *testing.T) {
 		"https://lake.example.org/orders/order-1", base64.StdEncoding.EncodeToString([]byte("\x00lake\x00pass-word"))} {
 		if !strings.Contains(said, want) {
 			t.Errorf("the letter lacks %q:\n%s", want, said)
+		}
+	}
+}
+
+func TestStaffHearOfARequestAndItsDeadlineWithoutThePerson(t *testing.T) {
+	t.Parallel()
+	address, sessions := newMailServer(t)
+	s := newShop(t, "notify: {desk: {smtp: 'smtp://"+address+"', from: a@example.org, to: [b@example.org]}}\n")
+	received := time.Now().AddDate(0, 0, -27).Format(time.DateOnly)
+	s.Run("requests", "add", "email=cust-1@example.org", "access", "--received", received)
+	s.Run("notify", "send")
+	s.Run("notify", "send")
+	if len(sessions) != 2 {
+		t.Fatalf("%d letters were sent, want 2", len(sessions))
+	}
+	for _, want := range []string{"A new request", "near its deadline"} {
+		if said := <-sessions; !strings.Contains(said, want) || leak.In(said, "cust-1") {
+			t.Errorf("want %q without the person:\n%s", want, said)
 		}
 	}
 }

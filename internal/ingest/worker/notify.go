@@ -2,14 +2,24 @@ package worker
 
 import (
 	"context"
+	"sync"
+	"time"
 
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/notify"
+	"github.com/tokenlake/tokenlake/internal/privacy/requests"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
-// SendNotifications tries once to deliver all that waits.
+// deadlinesEvery is how often a running process looks for requests near their deadline.
+const deadlinesEvery = 10 * time.Minute
+
+// SendNotifications tells staff of near deadlines, and tries once to deliver all that waits.
 func SendNotifications(ctx context.Context, s *store.Store, m *metrics.Worker) (*notify.Sent, error) {
+	err := requests.NoteDeadlines(ctx, s)
+	if err != nil {
+		return nil, err
+	}
 	return notify.Send(ctx, s, m)
 }
 
@@ -22,4 +32,18 @@ func notifyOnce(ctx context.Context, s *store.Store, m *metrics.Worker) {
 }
 
 // keepNotifying does the work of SendNotifications until ctx ends.
-func keepNotifying(ctx context.Context, s *store.Store, m *metrics.Worker) { notify.Run(ctx, s, m) }
+func keepNotifying(ctx context.Context, s *store.Store, m *metrics.Worker) {
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	sending.Go(func() { notify.Run(ctx, s, m) })
+	for ctx.Err() == nil && notify.WantsStaff(s.Config, notify.DeadlineNear) {
+		err := requests.NoteDeadlines(ctx, s)
+		if err != nil && ctx.Err() == nil {
+			s.Log.Warn("could not look for requests near their deadline; will try again", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(deadlinesEvery):
+		}
+	}
+}
