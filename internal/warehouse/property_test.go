@@ -139,7 +139,7 @@ func everyone() (listed store.Selection) {
 	return listed
 }
 
-// rowsByIdentity has the rows of both purposes.
+// rowsByIdentity has the rows of both purposes, and of the people.
 func (h *history) rowsByIdentity(s *store.Store, selected store.Selection) map[int64]string {
 	all := map[int64]string{}
 	write := func(rows []mapping.Row, owners []int64) error {
@@ -152,6 +152,12 @@ func (h *history) rowsByIdentity(s *store.Store, selected store.Selection) map[i
 		access := mapping.Access{View: mapping.Standard, Purpose: purpose}
 		h.must(mapping.ExportOf(h.T.Context(), s, access, mapping.Filter{}, selected, write))
 	}
+	h.must(mapping.PersonKeysOf(h.T.Context(), s, selected, func(rows []mapping.PersonKey, owners []int64) error {
+		for i, r := range rows {
+			all[owners[i]] += fmt.Sprintln(r)
+		}
+		return nil
+	}))
 	return all
 }
 
@@ -402,4 +408,7 @@ func (h *history) compare() {
 	slices.Sort(consents)
 	const published = "SELECT subject, id_type, purpose, ifNull(toUnixTimestamp64Micro(until), 0) FROM DB._consents"
 	same("the table of consents", h.query(published), consents)
+
+	people := strings.Fields(h.Run("mapping", "people"))[1:]
+	same("the table of people", h.query("SELECT concat(key, ',', person) FROM DB._people"), people)
 }

@@ -123,7 +123,7 @@ func TestClickHouse(t *testing.T) {
 		"expiry": aConsentThatRunsOutLeavesUnderSyncAlone, "stops": aSyncCannotPutBackWhomAStopTookOut,
 		"old": aServerThatIsTooOldIsRefusedByName, "limits": limitsOnDroppingStopNoRemoval,
 		"changes": tablesEqualAWholeExportAfterAnyChanges, "few": anErasurePublishesNobodyElse,
-		"reader": anErasureWaitsForAQueryOfTheOldRows,
+		"reader": anErasureWaitsForAQueryOfTheOldRows, "people": theTableOfPeopleFollowsWithoutAnyMapping,
 	} {
 		t.Run(database, func(t *testing.T) {
 			f := &fixture{site.New(t, trips), server, database}

@@ -39,7 +39,7 @@ func TestAnExportHasNoRowOutsideItsPurpose(t *testing.T) {
 	wantLines(s, "ada@example.org", "value", "mapping", "export", "--purpose", "marketing")
 	wantLines(s, "email  ada@example.org, email  removed, email  removed", "value_type id value",
 		"mapping", "export", "--purpose", "fraud")
-	wantLines(s, "Ada Lovelace, C1, ada@example.org", "value", "mapping", "export", "--purpose", "service", "--live")
+	wantLines(s, "ADA LOVELACE, C1, ada@example.org", "value", "mapping", "export", "--purpose", "service", "--live")
 	wantLines(s, "calls C1", "dataset value", "mapping", "export", "--purpose", "service", "--live", "--dataset", "calls")
 }
 

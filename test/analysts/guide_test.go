@@ -67,7 +67,8 @@ func TestTheGuideGivesTheAnswersOfTheSourceFilesOnEveryEngine(t *testing.T) {
 	questions := slices.Sorted(maps.Keys(want))
 	var queries []string
 	for _, question := range questions {
-		queries = append(queries, strings.Replace(example(t, "analysts.md", question), "TOKEN", strings.Join(tokens, "','"), 1))
+		query := example(t, "analysts.md", question)
+		queries = append(queries, strings.Replace(query, "TOKEN", strings.Join(tokens, "','"), 1))
 	}
 	check := func(t *testing.T, answers []string) {
 		for i, got := range answers[len(answers)-len(questions):] {
@@ -118,7 +119,8 @@ func TestTheRecipesRunOnTheDemosLake(t *testing.T) {
 		t.Setenv("TOKENLAKE_URL", "http://"+s.Serve().Addr())
 		t.Setenv("TOKENLAKE_KEY", s.Key("notebook", "analyst", "--view", "standard"))
 		const use = `
-column = pd.Series([None, "removed", db.sql("SELECT min(key) FROM mapping WHERE value_type = 'email'").fetchone()[0]])
+[(token,)] = db.sql("SELECT min(key) FROM mapping WHERE value_type = 'email'").fetchall()
+column = pd.Series([None, "removed", token])
 print(reveal(column, "service").str.partition("@")[2].fillna("-").tolist())`
 		printed := testenv.Analysis(t, recipes(t, s, "DuckDB", "Revealing from a notebook")+use)
 		if !strings.HasPrefix(printed, "Espoo ") || !strings.HasSuffix(printed, "['-', '-', 'example.org']") {

@@ -74,7 +74,8 @@ func (all shop) open(t *testing.T, config string) *site.Site {
 			add("newsletter", `{"email":%q,"campaign":"autumn"}`, strings.ToUpper(c.email))
 		}
 		if c.consents {
-			add("consents", "customer_id,%s,marketing,given", c.id)
+			add("consents", `{"id_type":"customer_id","id":%q,"purpose":"marketing","status":"given","time":"2026-01-01"}`,
+				c.id)
 		}
 		if c.isErased {
 			add("erased", "customer_id=%s", c.id)
@@ -82,7 +83,7 @@ func (all shop) open(t *testing.T, config string) *site.Site {
 	}
 	s.Ingest("customers", lines["customers"]...)
 	s.Ingest("newsletter", append(lines["newsletter"], `{"email":"stranger@example.org"}`)...)
-	s.Run("consent", "import", s.Write("consents.csv", "id_type,id,purpose,status\n"+strings.Join(lines["consents"], "\n")))
+	s.Run("consent", "load", s.Write("consents.jsonl", strings.Join(lines["consents"], "\n")))
 	s.Run(slices.Concat([]string{"erase", "--yes"}, lines["erased"])...)
 	s.Ingest("bookings", lines["bookings"]...)
 	s.Ingest("clicks", lines["clicks"]...)

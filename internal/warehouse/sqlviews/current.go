@@ -129,9 +129,10 @@ func guessKey(d *schemas.Dataset) []string {
 		func(column string) bool { return strings.EqualFold(strings.TrimPrefix(column, "_"), "id") },
 		func(column string) bool { return isSubjectsID(d.Subject(d.Source.EraseOnDelete), column) },
 		func(column string) bool {
-			thing := strings.ToLower(idSuffix.ReplaceAllString(column, ""))
+			thing, isID := strings.CutSuffix(strings.ToLower(column), "id") // a line_no counts within its order
+			thing = strings.TrimSuffix(thing, "_")
 			names := []string{thing, thing + "s", thing + "es", strings.TrimSuffix(thing, "y") + "ies"}
-			return idSuffix.MatchString(column) && slices.Contains(names, table)
+			return isID && slices.Contains(names, table)
 		},
 		func(column string) bool {
 			isTheirs := func(s *schemas.Subject) bool { return isSubjectsID(s, column) }
