@@ -8,6 +8,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/internal/warehouse/sqlviews"
 )
 
@@ -24,6 +25,7 @@ Print the views again after a change of the configuration.`,
 	var options sqlviews.Options
 	c.Flags().StringVar(&options.Engine, "engine", "", "the `ENGINE`: "+strings.Join(sqlviews.Engines, ", "))
 	keys := c.Flags().StringArray("key", nil, "the primary key of a table of change events, as `DATASET=COLUMN,COLUMN`")
+	onlyFiles := c.Flags().Bool("files", false, "read the Parquet files, for an engine that cannot read Iceberg")
 	_ = c.MarkFlagRequired("engine") // it exists
 	c.RunE = a.withStore(func(ctx context.Context, s *store.Store, args []string) (err error) {
 		options.Datasets, err = datasets(s.Config, args)
@@ -34,6 +36,10 @@ Print the views again after a change of the configuration.`,
 		if err != nil {
 			return err
 		}
+		options.Tables, err = tablesToRead(ctx, s, *onlyFiles)
+		if err != nil {
+			return err
+		}
 		script, err := sqlviews.Write(ctx, s, options)
 		if err != nil {
 			return err
@@ -41,6 +47,22 @@ Print the views again after a change of the configuration.`,
 		return a.printViews(script)
 	})
 	return c
+}
+
+// tablesToRead returns the folders of the Iceberg tables, if there are any.
+func tablesToRead(ctx context.Context, s *store.Store, onlyFiles bool) (map[string]string, error) {
+	if onlyFiles && s.Config.TablesShareFiles() {
+		return nil, fault.Usage("with iceberg, a bucket keeps replaced files for a while, so --files would repeat rows")
+	}
+	if onlyFiles {
+		return nil, nil
+	}
+	all, err := tables.List(ctx, s)
+	locations := map[string]string{}
+	for _, t := range all {
+		locations[t.Dataset] = t.Location
+	}
+	return locations, err
 }
 
 func parseKeys(flags []string) (map[string][]string, error) {

@@ -5,6 +5,7 @@ package integrations
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -185,6 +186,17 @@ func askIn(t *testing.T, server *testenv.ClickHouseServer) func([]string) []stri
 	return func(statements []string) []string { return server.Ask(t, statements) }
 }
 
+func askDuckDB(t *testing.T) func([]string) []string {
+	return func(statements []string) []string { return testenv.AskDuckDB(t, statements) }
+}
+
+func askSpark(t *testing.T, python testenv.Interpreter, session string) func([]string) []string {
+	return func(statements []string) []string {
+		answers, _ := testenv.AskSpark(t, python, session, statements)
+		return answers
+	}
+}
+
 const sparkSession = "from pyspark.sql import SparkSession\nspark = SparkSession.builder.getOrCreate()\n"
 
 func TestViewsOfAnUntidyLake(t *testing.T) {
@@ -195,24 +207,21 @@ func TestViewsOfAnUntidyLake(t *testing.T) {
 	}
 	empty := question{"SELECT count(*), count(`blob`), max(_offset) FROM `no-files`", "0 0 NULL"}
 	t.Run("before any file", func(t *testing.T) {
-		checkAnswers(t, "duckdb", func(q []string) []string { return testenv.AskDuckDB(t, q) }, views["duckdb"], empty)
+		checkAnswers(t, "duckdb", askDuckDB(t), views["duckdb"], empty)
 		checkAnswers(t, "clickhouse", askIn(t, testenv.ClickHouse(t, nil)), views["clickhouse"], empty)
 	})
 
 	s.Ingest("no-files", `{"event_date":"2026-03-05","tags":[{"name":"a"}]}`)
-	questions := append(tidyQuestions, changedQuestions...)
+	questions := slices.Concat(tidyQuestions, changedQuestions)
 	questions = append(questions, question{"SELECT event_date, tags[FIRST].name FROM `no-files`", "2026-03-05 a"})
 	t.Run("DuckDB", func(t *testing.T) {
-		checkAnswers(t, "duckdb", func(q []string) []string { return testenv.AskDuckDB(t, q) }, views["duckdb"], questions...)
+		checkAnswers(t, "duckdb", askDuckDB(t), views["duckdb"], questions...)
 	})
 	t.Run("ClickHouse", func(t *testing.T) {
 		checkAnswers(t, "clickhouse", askIn(t, testenv.ClickHouse(t, nil)), views["clickhouse"], questions...)
 	})
 	t.Run("Spark", func(t *testing.T) {
-		ask := func(statements []string) []string {
-			answers, _ := testenv.AskSpark(t, testenv.Analysis, sparkSession, statements)
-			return answers
-		}
+		ask := askSpark(t, testenv.Analysis, sparkSession)
 		unused := viewsOf(site.New(t, "datasets: {unused: {fields: {n: int}}}"), "spark")
 		questions = append(questions, question{"SELECT count(n), count(event_date) FROM unused", "0 0"})
 		checkAnswers(t, "spark", ask, append(unused, views["spark"]...), questions...)
@@ -236,10 +245,38 @@ func TestViewsOfALakeOnS3(t *testing.T) {
 	server := testenv.ClickHouse(t, nil)
 	const settings = "lake: s3://%s/lake\ns3: {endpoint: %q, path_style: true}\n"
 	s := untidySite(t, fmt.Sprintf(settings, bucket.Bucket, bucket.Endpoint))
-	checkAnswers(t, "clickhouse", askIn(t, server), viewsOf(s, "clickhouse"), append(tidyQuestions, changedQuestions...)...)
+	checkAnswers(t, "clickhouse", askIn(t, server), viewsOf(s, "clickhouse"), slices.Concat(tidyQuestions, changedQuestions)...)
 	for engine, address := range map[string]string{"duckdb": "'s3://lake/lake/order/", "spark": "'s3a://lake/lake/order'"} {
 		if script := s.Run("views", "--engine", engine); !strings.Contains(script, address) {
 			t.Errorf("the views for %s lack %s", engine, address)
 		}
 	}
+}
+
+func TestViewsOfIcebergTables(t *testing.T) {
+	s := untidySite(t, "iceberg: {}\n")
+	questions := slices.Concat(tidyQuestions, changedQuestions)
+	questions = append(questions,
+		question{"SELECT count(*) FROM `no-files`", "0"},
+		question{"SELECT min(event_date), max(event_date) FROM orders", "2026-03-01 2026-03-02"})
+	readers := map[string]string{"duckdb": "iceberg_scan(", "spark": "USING iceberg", "clickhouse": "icebergLocal("}
+	for engine, table := range readers {
+		if script := s.Run("views", "order", "--engine", engine); !strings.Contains(script, table) {
+			t.Errorf("the view for %s does not read the table: %s", engine, script)
+		}
+	}
+	t.Run("DuckDB without its extension", func(t *testing.T) {
+		checkAnswers(t, "duckdb", askDuckDB(t), viewsOf(s, "duckdb", "--files"), questions...)
+	})
+	t.Run("ClickHouse", func(t *testing.T) {
+		checkAnswers(t, "clickhouse", askIn(t, testenv.ClickHouseOver(t, s.Dir)), viewsOf(s, "clickhouse"), questions...)
+	})
+	t.Run("Spark", func(t *testing.T) {
+		const session = `
+import sys
+from pyspark.sql import SparkSession
+spark = SparkSession.builder.config("spark.jars", sys.argv.pop(1)).getOrCreate()
+`
+		checkAnswers(t, "spark", askSpark(t, testenv.Iceberg, session), viewsOf(s, "spark"), questions...)
+	})
 }

@@ -2,7 +2,6 @@ package sqlviews
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/tokenlake/tokenlake/connectors/clickhouse"
@@ -84,7 +83,8 @@ func (e clickHouse) createView(name, query string) []string {
 	}
 	// As in the tables of sync, a date beyond the engine's years is moved to the nearer end.
 	const settings = "SETTINGS use_hive_partitioning = 0, date_time_overflow_behavior = 'saturate'"
-	return []string{"DROP VIEW IF EXISTS " + e.name(name), create + " AS\nSELECT * FROM (\n" + query + "\n)\n" + settings}
+	create += " AS\nSELECT * FROM (\n" + query + "\n)\n" + settings
+	return []string{"DROP VIEW IF EXISTS " + e.name(name), create}
 }
 
 // isLoaded reports whether the server has the lake in tables.
@@ -94,40 +94,41 @@ func (e clickHouse) isLoaded() bool {
 
 func (e clickHouse) relations(d *dataset) []relation {
 	if e.isLoaded() {
-		return []relation{{
-			from:     clickhouse.Name(e.config.ClickHouse.Database, d.Name),
-			columns:  d.inOneTable(),
-			date:     alias + "." + dateColumn,
-			position: []string{"_commit", "_block_number", "_part_offset"},
-		}}
+		return []relation{e.loaded(d)}
 	}
 	function, root := "file", e.root
 	if strings.HasPrefix(root, s3Scheme) {
 		function, root = "s3", warehouse.LakeURL(e.config)
 	}
+	pattern := clickhouse.Text(filePattern(root, d.Name))
 	read := func(columns *column) relation {
 		structure := clickhouse.Text(each(columns.members, e.declare))
 		return relation{
-			from:     fmt.Sprintf("%s(%s, 'Parquet', %s)", function, clickhouse.Text(filePattern(root, d.Name)), structure),
+			from:     fmt.Sprintf("%s(%s, 'Parquet', %s)", function, pattern, structure),
 			columns:  columns,
-			date:     fmt.Sprintf("toDate32(extract(_path, '%s'))", datePattern),
+			date:     fmt.Sprintf("toDate32(extract(CAST(_path AS String), '%s'))", datePattern),
 			position: []string{"_path", "_row_number"},
 		}
 	}
 	return d.byFileName(read, "_file", clickhouse.Text)
 }
 
-// inOneTable returns the columns of a table that has all generations in today's types.
-// A plain string that was personal has markers there.
-func (d *dataset) inOneTable() *column {
-	leaves := slices.Clone(d.leaves)
-	for i, l := range leaves {
-		wasPersonal := func(old leaf) bool { return old.path == l.path && old.typ == l.typ && old.content != plain }
-		for _, g := range d.older {
-			if l.content == plain && slices.ContainsFunc(g.leaves, wasPersonal) {
-				leaves[i].content = tokens
-			}
-		}
+func (e clickHouse) loaded(d *dataset) relation {
+	return relation{
+		from:     clickhouse.Name(e.config.ClickHouse.Database, d.Name),
+		columns:  d.inOneTable(),
+		date:     alias + "." + dateColumn,
+		position: []string{"_commit", "_block_number", "_part_offset"},
 	}
-	return nest(leaves)
+}
+
+func (e clickHouse) table(d *dataset) relation {
+	if e.isLoaded() {
+		return e.loaded(d)
+	}
+	from := "icebergLocal(" + clickhouse.Text(d.table) + ")"
+	if strings.HasPrefix(e.root, s3Scheme) {
+		from = "icebergS3(" + clickhouse.Text(warehouse.LakeURL(e.config)+strings.TrimPrefix(d.table, e.root)) + ")"
+	}
+	return d.asTable(e, from, "_path", "_row_number")
 }

@@ -37,7 +37,7 @@ func (s *Script) addCurrent(c *schemas.Config, e engine, d *dataset, key []strin
 
 // selectCurrent takes each key's latest event, unless that is a delete or came before a truncate.
 func selectCurrent(e engine, d *dataset, key []string) string {
-	relations := e.relations(d)
+	relations := relationsOf(e, d)
 	var order []string
 	for _, path := range []string{"ts_ms", "_offset", "source.ts_ms", "source.lsn"} {
 		if slices.ContainsFunc(d.leaves, func(l leaf) bool { return l.path == path }) {
@@ -54,9 +54,10 @@ func selectCurrent(e engine, d *dataset, key []string) string {
 		before := reach(e, "_event", "before."+column)
 		return fmt.Sprintf("CASE WHEN _event.op = 'd' THEN %s ELSE %s END", before, reach(e, "_event", "after."+column))
 	}
+	lastTruncate := "(SELECT max(ts_ms) FROM " + e.name(d.Name) + " WHERE op = 't')"
 	conditions := []string{
 		"_event.op IN ('c', 'r', 'u', 'd')",
-		fmt.Sprintf("_event.ts_ms >= coalesce((SELECT max(ts_ms) FROM %s WHERE op = 't'), _event.ts_ms)", e.name(d.Name)),
+		"_event.ts_ms >= coalesce(" + lastTruncate + ", _event.ts_ms)",
 	}
 	for _, column := range key { // the events of the erased cannot be told apart
 		conditions = append(conditions, keyOf(column)+" IS NOT NULL")

@@ -62,21 +62,37 @@ func (e duckDB) createView(name, query string) []string {
 
 func (e duckDB) relations(d *dataset) []relation {
 	// The date is read from the path, since Hive partitioning would also take columns from the lake's own folders.
-	options := "hive_partitioning = false, filename = '_path'"
-	if !d.hasFiles {
-		options += ", allow_empty = true"
-	}
+	const options = "hive_partitioning = false, filename = '_path', file_row_number = true"
 	read := func(columns *column) relation {
 		schema := each(columns.members, func(c *column) string {
-			return fmt.Sprintf("\n  %s: {name: %[1]s, type: %s, default_value: NULL}", e.text(c.name), e.text(e.typeOf(c)))
+			const entry = "\n  %s: {name: %[1]s, type: %s, default_value: NULL}"
+			return fmt.Sprintf(entry, e.text(c.name), e.text(e.typeOf(c)))
 		})
-		pattern := e.text(filePattern(e.root, d.Name))
+		arguments := fmt.Sprintf("%s, %s, schema = MAP {%s}", e.text(filePattern(e.root, d.Name)), options, schema)
+		from := "read_parquet(" + arguments + ")"
+		if !d.hasFiles {
+			from = e.orEmpty(arguments, columns)
+		}
 		return relation{
-			from:     fmt.Sprintf("read_parquet(%s, %s, schema = MAP {%s})", pattern, options, schema),
+			from:     from,
 			columns:  columns,
 			date:     fmt.Sprintf("CAST(regexp_extract(_path, '%s', 1) AS DATE)", datePattern),
 			position: []string{"_path", "file_row_number"},
 		}
 	}
 	return d.byFileName(read, "parse_filename(_path)", e.text)
+}
+
+// orEmpty reads files of which there may be none. read_parquet then has no columns, whatever its schema.
+func (e duckDB) orEmpty(arguments string, columns *column) string {
+	return fmt.Sprintf(
+		"(SELECT %s, '' AS _path, 0 AS file_row_number WHERE false\n"+
+			"UNION ALL BY NAME FROM read_parquet(%s, allow_empty = true))",
+		each(columns.members, func(c *column) string { return e.null(c) + " AS " + e.name(c.name) }),
+		arguments,
+	)
+}
+
+func (e duckDB) table(d *dataset) relation {
+	return d.asTable(e, "iceberg_scan("+e.text(d.table)+")", "row_number() OVER ()")
 }

@@ -32,6 +32,7 @@ type dataset struct {
 	columns  *column
 	hasFiles bool
 	older    []generation
+	table    string // the folder of the Iceberg table to read, or ""
 }
 
 // generation is files that cannot be read with today's columns, after a change of a

@@ -82,21 +82,26 @@ func (e spark) files(d *dataset, name string, columns *column, pattern string) r
 	if columns.member(dateColumn) == nil {
 		declared += ", " + dateColumn + " DATE"
 	}
-	folder := d.Name
-	if !d.hasFiles { // Spark refuses a path that matches nothing
-		folder = "{" + d.Name + ",_tokenlake/installation}"
+	root := wildcards.Replace(hadoopAddress(e.root))
+	options := "path " + e.text(root+"/"+d.Name)
+	date := dateColumn
+	if !d.hasFiles { // Spark refuses a path that matches nothing, and finds no partitions beside the marker
+		options = "path " + e.text(root+"/{"+d.Name+",_tokenlake/installation}") + ", recursiveFileLookup 'true'"
+		date = fmt.Sprintf("CAST(regexp_extract(input_file_name(), '%s', 1) AS DATE)", datePattern)
 	}
 	create := fmt.Sprintf(
-		"CREATE OR REPLACE TEMPORARY VIEW %s (%s)\nUSING parquet OPTIONS (path %s, pathGlobFilter %s)",
-		e.name(name), declared, e.text(wildcards.Replace(hadoopAddress(e.root))+"/"+folder), e.text(pattern),
+		"CREATE OR REPLACE TEMPORARY VIEW %s (%s)\nUSING parquet OPTIONS (%s, pathGlobFilter %s)",
+		e.name(name), declared, options, e.text(pattern),
 	)
-	return relation{
-		setup:    []string{create},
-		from:     e.name(name),
-		columns:  columns,
-		date:     dateColumn,
-		position: sparkPosition,
-	}
+	return relation{setup: []string{create}, from: e.name(name), columns: columns, date: date, position: sparkPosition}
+}
+
+func (e spark) table(d *dataset) relation {
+	name := e.name("_" + d.Name + "_table")
+	r := d.asTable(e, name, sparkPosition...)
+	const create = "CREATE OR REPLACE TEMPORARY VIEW %s USING iceberg OPTIONS (path %s)"
+	r.setup = []string{fmt.Sprintf(create, name, e.text(hadoopAddress(d.table)))}
+	return r
 }
 
 func hadoopAddress(address string) string {

@@ -24,6 +24,7 @@ type Options struct {
 	Engine   string
 	Datasets []*schemas.Dataset
 	Keys     map[string][]string // by dataset of change events, the columns of its table's primary key
+	Tables   map[string]string   // by dataset, the folder of its Iceberg table
 }
 
 // Script is the statements that make the views, in their order.
@@ -51,8 +52,10 @@ type engine interface {
 	dialect
 	begin() []string
 	createView(name, query string) []string
-	// relations returns what holds a dataset's rows between them.
+	// relations returns what holds a dataset's files between them.
 	relations(d *dataset) []relation
+	// table returns a dataset's Iceberg table.
+	table(d *dataset) relation
 }
 
 // relation is some of a dataset's rows, which have the same columns.
@@ -85,7 +88,8 @@ func Write(ctx context.Context, s *store.Store, o Options) (*Script, error) {
 		if err != nil {
 			return nil, fmt.Errorf("dataset %s: %w", configured.Name, err)
 		}
-		relations := e.relations(d)
+		d.chooseTable(s.Config, o.Tables[d.Name])
+		relations := relationsOf(e, d)
 		for _, r := range relations {
 			script.Statements = append(script.Statements, r.setup...)
 		}
