@@ -183,9 +183,10 @@ func (m *merger) join(ctx context.Context, files []store.File) (data []byte, err
 //
 // After a restore, rows from files that differ only in lost tokens go to their records in order. A column
 // with min_persons is not written again then, so in another order it could end up beside the wrong person.
+// Change events keep their order too: within a millisecond nothing else tells which came last.
 func clusterColumn(c *schemas.Config, dataset string) string {
 	d := c.Dataset(dataset)
-	if !c.Compaction.Cluster || d == nil || len(d.Subjects) == 0 {
+	if !c.Compaction.Cluster || d == nil || len(d.Subjects) == 0 || d.Source.Envelope != "" {
 		return ""
 	}
 	countsPeople := func(derive *schemas.Derive) bool { return derive.MinPersons > 0 }
