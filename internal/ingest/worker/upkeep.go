@@ -8,6 +8,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/removal"
 	"github.com/tokenlake/tokenlake/schemas"
 )
@@ -29,6 +30,9 @@ type upkeep struct {
 	compactor *lake.Compactor
 	// copiesAreBehind is also true at first, for an expiry that another process did not finish.
 	copiesAreBehind bool
+	// hasExpired says that the Iceberg tables must drop their past too. A mere start must not
+	// make them: that ends running queries, and their own sweep gets there within two hours.
+	hasExpired bool
 }
 
 func newUpkeep(s *store.Store) *upkeep {
@@ -68,13 +72,20 @@ func (u *upkeep) expire(ctx context.Context) error {
 	done, err := removal.ExpireDates(ctx, u.store, removal.Expiry{Datasets: datasets})
 	if done.Files > 0 {
 		u.copiesAreBehind = true
+		u.hasExpired = true
 		u.store.Log.Info("expired old dates", "dates", done.Dates, "rows", done.Rows, "held_rows", done.HeldRows)
 	}
 	if !u.copiesAreBehind {
 		return err
 	}
-	followErr := removal.FollowLake(ctx, u.store)
+	var followErr error
+	if u.hasExpired {
+		followErr = removal.FollowLake(ctx, u.store)
+	} else {
+		followErr = warehouse.FollowRemoval(ctx, u.store, false, true)
+	}
 	u.copiesAreBehind = followErr != nil
+	u.hasExpired = u.hasExpired && u.copiesAreBehind
 	return errors.Join(err, followErr)
 }
 
