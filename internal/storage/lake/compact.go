@@ -1,6 +1,7 @@
 package lake
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -114,8 +115,11 @@ func (m *merger) merge(ctx context.Context, files []store.File) error {
 	})
 }
 
-// groups sorts one date's files by their columns.
+// groups sorts one date's files by their columns, and those of a group by their age.
 func (m *merger) groups(ctx context.Context, files []store.File) (groups []*group, err error) {
+	slices.SortFunc(files, func(a, b store.File) int {
+		return cmp.Or(cmp.Compare(stampOf(a), stampOf(b)), cmp.Compare(a.Commit, b.Commit))
+	})
 	open := map[string]*group{} // by columns
 	for _, f := range files {
 		var columns string

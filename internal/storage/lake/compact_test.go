@@ -88,17 +88,17 @@ func bytesOfOrders(t *testing.T, s *site.Site) (size int64) {
 }
 
 func TestClusteringCanBeTurnedOff(t *testing.T) {
-	s := site.New(t, "compaction: {cluster: false}\n"+orders)
+	s := site.New(t, "compaction: {cluster: false}\nflush: {rows: 5}\n"+orders)
 	var records []string
 	for n := range 30 {
 		records = append(records, order(n, n, 1))
 	}
-	s.Ingest("orders", records[:15]...)
-	s.Ingest("orders", records[15:]...)
+	s.Ingest("orders", records...)
 	s.Run("lake", "compact")
-	if slices.IsSortedFunc(s.Rows("orders"), byPerson) {
-		t.Error("the rows are ordered by person")
+	for n, row := range s.Rows("orders") {
+		equal(t, "a row in its place", []string{row["n"]}, []string{fmt.Sprint(n)})
 	}
+	wantCount(t, "files", len(glob(t, s, "orders/*/*")), 1)
 }
 
 func TestWorkersCompactFinishedDates(t *testing.T) {
