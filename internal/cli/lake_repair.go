@@ -10,6 +10,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/removal"
 )
 
@@ -27,7 +28,7 @@ func (a *app) repair() *cobra.Command {
 		Long: `Find the files that are missing from the lake, and record in the store and the audit
 log that they are lost. Their rows then go from ClickHouse and from Iceberg tables too,
 and the purges that waited for them are completed. Put back what you can first: a file
-that returns afterwards is no longer part of the lake.
+that returns afterwards is no longer part of the lake. A damaged table is made anew.
 
 A lake that is out of reach is refused. So is one that looks wrongly mounted or like an
 older copy, as when all files of a dataset are missing, unless --accept-loss is given.`}
@@ -103,7 +104,7 @@ func (a *app) recordLoss(ctx context.Context, s *store.Store, loss *lakeLoss) er
 	if err != nil {
 		return err
 	}
-	err = errors.Join(removal.FollowLake(ctx, s), removal.Finish(ctx, s))
+	err = errors.Join(tables.Repair(ctx, s), removal.FollowLake(ctx, s), removal.Finish(ctx, s))
 	if err != nil {
 		return fmt.Errorf("not all that waited for the repair is done; run the command again: %w", err)
 	}

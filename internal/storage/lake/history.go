@@ -113,7 +113,13 @@ func getManifest(ctx context.Context, s *store.Store, seq int64) ([]byte, error)
 }
 
 // eachCommitAfter visits in order the lake's commits after a number: the bundled ones, and then those listed.
-func eachCommitAfter(ctx context.Context, s *store.Store, after int64, listed []int64, visit func(*store.Commit)) error {
+func eachCommitAfter(
+	ctx context.Context,
+	s *store.Store,
+	after int64,
+	listed []int64,
+	visit func(*store.Commit),
+) error {
 	if slices.Max(listed) <= after { // other workers', made since the listing
 		return nil
 	}

@@ -84,7 +84,9 @@ func TestOldCommitRowsArePruned(t *testing.T) {
 		s.Run("verify")
 	}
 	t.Run("SQLite", func(t *testing.T) { prune(t, threeDays(t, orders)) })
-	t.Run("PostgreSQL", func(t *testing.T) { prune(t, threeDays(t, "store: "+testenv.Postgres(t).Database(t)+"\n"+orders)) })
+	t.Run("PostgreSQL", func(t *testing.T) {
+		prune(t, threeDays(t, "store: "+testenv.Postgres(t).Database(t)+"\n"+orders))
+	})
 }
 
 func TestBundlesForgetTheDatesOfABlankedEventTime(t *testing.T) {
