@@ -53,7 +53,7 @@ func (d *Directory) eventsOf(people []*Person) []events {
 			blinds = append(blinds, m.Blind)
 		}
 	}
-	stored := d.tx.Consents(blinds)
+	stored := d.tx.ConsentsOfMany(blinds)
 	all := make([]events, len(people))
 	for i, p := range people {
 		all[i] = p.eventsAmong(stored)

@@ -70,8 +70,14 @@ func (n *node) tied() (all []*node) {
 }
 
 func distinct(nodes []*node) []*node {
-	if len(nodes) < 2 {
-		return nodes
+	if len(nodes) <= 8 { // a map would cost more
+		kept := nodes[:0]
+		for _, n := range nodes {
+			if !slices.Contains(kept, n) {
+				kept = append(kept, n)
+			}
+		}
+		return kept
 	}
 	seen := make(map[*node]bool, len(nodes))
 	return slices.DeleteFunc(nodes, func(n *node) bool {

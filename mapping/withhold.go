@@ -91,25 +91,35 @@ func (c *cacheEntry) identifier() Identifier { return Identifier{*c.identity.Spa
 
 // consentsOfBatch also returns the links to identifiers that have consents, or
 // through which the subject may get some.
-func consentsOfBatch(tx *store.Tx, subjects []*cacheEntry, links map[pending]bool) (_ []Consents, leading []pending) {
+func consentsOfBatch(tx *store.Tx, subjects []*cacheEntry, links map[pending]bool) ([]Consents, []pending) {
+	all, tangled, theirLinks := settleSimple(tx, subjects, links)
+	identifiers := make([]Identifier, len(tangled))
+	for n, i := range tangled {
+		identifiers[n] = subjects[i].identifier()
+	}
+	walked, leading := consentsByWalk(tx, identifiers, theirLinks)
+	for n, i := range tangled {
+		all[i] = walked[n]
+	}
+	return all, leading
+}
+
+// consentsByWalk is consentsOfBatch for subjects of any kind.
+func consentsByWalk(tx *store.Tx, subjects []Identifier, links []pending) (_ []Consents, leading []pending) {
 	d := NewDirectory(tx)
 	d.Unasked = true
 	var pairs [][2]Identifier
 	var blinds []keys.Blind
-	for l := range links {
+	for _, l := range links {
 		pairs = append(pairs, [2]Identifier{l.from.identifier(), l.to.identifier()})
 		blinds = append(blinds, l.to.identity.Blind)
 	}
 	d.assume(pairs)
-	events := tx.Consents(blinds)
-	for l := range links {
+	events := tx.ConsentsOfMany(blinds)
+	for _, l := range links {
 		if to := d.node(l.to.identifier()); len(events[to.Blind]) > 0 || to.identity != nil {
 			leading = append(leading, l)
 		}
 	}
-	identifiers := make([]Identifier, len(subjects))
-	for i, c := range subjects {
-		identifiers[i] = c.identifier()
-	}
-	return d.settleAll(d.eventsOf(d.People(identifiers, false))), leading // marks withhold nothing
+	return d.settleAll(d.eventsOf(d.People(subjects, false))), leading // marks withhold nothing
 }
