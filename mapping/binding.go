@@ -201,11 +201,7 @@ func (d *Directory) stopsInForce(people []*Person) map[*Person]events {
 		}
 		stops[p] = nil
 		listed = append(listed, p)
-		if p.IsShared(p.Members[0].Blind) {
-			speakers = append(speakers, &Person{Shared: p.Members[:1]})
-		} else {
-			speakers = append(speakers, p)
-		}
+		speakers = append(speakers, d.inAllSpellings(p))
 	}
 	for i, consents := range d.settleAll(d.eventsOf(speakers)) {
 		for _, standing := range consents {
@@ -213,6 +209,26 @@ func (d *Directory) stopsInForce(people []*Person) map[*Person]events {
 		}
 	}
 	return stops
+}
+
+// inAllSpellings lists a person's identifiers with the spellings that have no data, since a stop may name those.
+// A shared identifier is no Member of the result.
+func (d *Directory) inAllSpellings(p *Person) *Person {
+	all := new(Person)
+	if !p.IsShared(p.Members[0].Blind) {
+		all.Members = slices.Clone(p.Members)
+		for _, alias := range p.Aliases {
+			all.Members = append(all.Members, Member{Identifier: alias})
+		}
+	}
+	for _, m := range p.Shared {
+		spellings := []*node{d.node(m.Identifier)}
+		for i := 0; i < len(spellings); i++ {
+			all.Shared = append(all.Shared, Member{Identifier: spellings[i].Identifier})
+			spellings = distinct(append(spellings, spellings[i].twins...))
+		}
+	}
+	return all
 }
 
 // stops returns the events that pass on to a person's circle. There a no removes nothing.

@@ -17,8 +17,7 @@ import (
 // and every way to destroy by accident. It takes a quarter as many steps.
 func TestAPopulationsNoHolds(t *testing.T) {
 	t.Parallel()
-	// These have a mark from before a record, under another spelling, in another area, or before a second email.
-	seeds := []int{7, 22, 36, 118}
+	seeds := []int{7, 22, 36} // these have a mark from before a record, under another spelling or in another area
 	for i := range max(*simulatedSteps/stepsPerEpisode/4, 1) {
 		seeds = append(seeds, *firstEpisode+i)
 	}

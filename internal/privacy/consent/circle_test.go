@@ -105,3 +105,11 @@ func TestAStopDoesNotCrossACutTie(t *testing.T) {
 	f.Run("links", "remove", "helpdesk_id=H1", "email=ann@example.org", "--yes")
 	f.reveals(email, "service", "present")
 }
+
+func TestAStopReachesAnIDThatComesLaterInAnotherSpelling(t *testing.T) {
+	const id = "7160c1bb-abcd-4def-8abc-00005c6fde53"
+	f := newUntied(t, "")
+	f.Run("restrict", "device_id="+id)
+	click := f.add("clicks", `"id":"`+strings.ToUpper(id)+`","email":"cy@example.org"`)
+	f.reveals(click["email"], "service", "denied")
+}
