@@ -70,6 +70,7 @@ bench: tools .tools/spark-kafka/.stamp
 soak: tools
 	TOKENLAKE_SOAK_FAULTS=200 go test -count=1 -timeout 90m -v -run '^TestSoak$$' ./test/e2e
 	go test -count=1 -timeout 120m -run '^TestAPopulation' ./removal -steps 100000 -workers 4
+	go test -count=1 -timeout 30m -run '^TestTheStoreAgreesWithAModel$$' ./removal -seeds 20
 
 simulate-released: tools
 	scripts/simulate-released.sh 3b1f01e
