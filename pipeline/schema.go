@@ -170,6 +170,9 @@ func evolveSchema(tx *store.Tx, l *rows.Layout) (*schemaChange, error) {
 	}
 	change := &schemaChange{dataset: d, layout: l, old: old}
 	change.merged, change.unsafe = old.evolve(d.Name, next, tx.HasFiles(d.Name))
+	if tx.Store.Config.Iceberg != nil && tx.HasFiles(d.Name) {
+		change.unsafe = append(change.unsafe, tables.TypeChanges(tx, l)...)
+	}
 	return change, nil
 }
 

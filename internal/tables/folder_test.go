@@ -11,7 +11,8 @@ func FuzzNamesSayWhatTheyAreFor(f *testing.F) {
 	f.Add(uint32(1), uint32(0), "v-.")
 	f.Fuzz(func(t *testing.T, turn, commit uint32, foreign string) {
 		folder := folder{lake: "/a-b.c", dataset: "d-1", links: true}
-		file := store.File{Name: "d-1/event_date=2026-01-02/20260102T030405-x.parquet", Dataset: "d-1", Commit: int64(commit)}
+		const name = "d-1/event_date=2026-01-02/20260102T030405-x.parquet"
+		file := store.File{Name: name, Dataset: "d-1", Commit: int64(commit)}
 		link := folder.data(int64(turn), file)
 		if got := folder.fileOf(folder.url(link), 0, 0); got != file {
 			t.Errorf("%s is taken for %v", link, got)

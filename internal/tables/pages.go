@@ -104,7 +104,8 @@ func (t *turn) readEntries(ctx context.Context, p *page) (entries []entry, err e
 		}
 		for _, e := range read {
 			data := e.DataFile()
-			entries = append(entries, entry{t.folder.fileOf(data.FilePath(), data.Count(), data.FileSizeBytes()), data, e})
+			file := t.folder.fileOf(data.FilePath(), data.Count(), data.FileSizeBytes())
+			entries = append(entries, entry{file, data, e})
 		}
 	}
 	return entries, nil

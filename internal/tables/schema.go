@@ -29,6 +29,22 @@ const definitions store.Register[definition] = "table definitions"
 // NoteLayout records the columns that a writer is about to write.
 func NoteLayout(tx *store.Tx, l *rows.Layout) { definitions.Put(tx, l.Dataset.Name, definitionOf(l)) }
 
+// TypeChanges explains the columns that a layout would give another type, and so another id.
+func TypeChanges(tx *store.Tx, l *rows.Layout) (problems []string) {
+	noted := definitions.Get(tx, l.Dataset.Name)
+	if noted == nil {
+		return nil
+	}
+	for _, next := range l.TableColumns() {
+		differs := func(c parquet.TableColumn) bool { return c.Path == next.Path && c.Type != next.Type }
+		if slices.ContainsFunc(noted.Columns, differs) {
+			const problem = "field %s would be a new column, so the Iceberg table would have null in the old rows"
+			problems = append(problems, fmt.Sprintf(problem, next.Path))
+		}
+	}
+	return problems
+}
+
 func definitionOf(l *rows.Layout) *definition {
 	return &definition{Columns: l.TableColumns(), Time: l.Dataset.Time}
 }

@@ -148,6 +148,8 @@ func TestFieldsComeAndGo(t *testing.T) {
 		t.Errorf("the schema is %v", schema)
 	}
 	in.shows("1 2")
+	in.Configure(on + strings.Replace(dataset, "n: int", "n: string", 1))
+	in.Fails(2, "the Iceberg table would have null in the old rows", "check")
 	if id := parquet.FieldID("legs[].phone", "string"); id != phone.ID || id != 939695789 {
 		t.Errorf("the field has the id %d, and files get %d", phone.ID, id)
 	}
@@ -189,7 +191,8 @@ func TestADatasetWithoutATimeHasItsDateInAColumn(t *testing.T) {
 	if len(table.Files()[0].Partition()) != 1 {
 		t.Error("the file is in no partition")
 	}
-	if export := in.Run("export", "customer_id=c1", "--right", "access", "--json"); strings.Contains(export, "_event_date") {
+	export := in.Run("export", "customer_id=c1", "--right", "access", "--json")
+	if strings.Contains(export, "_event_date") {
 		t.Errorf("an export shows the column: %s", export)
 	}
 }

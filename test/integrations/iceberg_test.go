@@ -70,7 +70,8 @@ var icebergStages = []string{"adopted", "evolved", "compacted", "purged"}
 // icebergCases takes a new site up to a stage. It has a dataset with a time and one without.
 func icebergCases(t *testing.T, stage, lake, iceberg string) (cases []icebergCase) {
 	datasets := func(more string) string {
-		return lake + "datasets:\n  timed:\n    time: at\n" + icebergFields + more + "  untimed:\n" + icebergFields + more
+		fields := icebergFields + more
+		return lake + "datasets:\n  timed:\n    time: at\n" + fields + "  untimed:\n" + fields
 	}
 	s := site.New(t, datasets("      early: string\n"))
 	ingest := func(records ...string) {

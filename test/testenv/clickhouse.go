@@ -37,13 +37,13 @@ func ClickHouse(t testing.TB, users map[string][]string) *ClickHouseServer {
 	return startClickHouse(t, users, "")
 }
 
-// ClickHouseOver starts a server that may read the files in and below a folder.
+// ClickHouseOver starts a server that works in a folder. The engine reads only the tables below that.
 func ClickHouseOver(t testing.TB, folder string) *ClickHouseServer {
 	t.Helper()
-	return startClickHouse(t, nil, "<user_files_path>"+folder+"</user_files_path>")
+	return startClickHouse(t, nil, folder)
 }
 
-func startClickHouse(t testing.TB, users map[string][]string, settings string) *ClickHouseServer {
+func startClickHouse(t testing.TB, users map[string][]string, folder string) *ClickHouseServer {
 	t.Helper()
 	library := filepath.Join(installed(t, "clickhouse", "ClickHouse"), "libchdb.so")
 	isolateAWS(t)
@@ -79,28 +79,25 @@ func startClickHouse(t testing.TB, users map[string][]string, settings string) *
 		t,
 		os.WriteFile(
 			config,
-			[]byte("<clickhouse><users_config>"+filepath.Join(dir, "users.xml")+"</users_config>"+settings+"</clickhouse>"),
+			[]byte("<clickhouse><users_config>"+filepath.Join(dir, "users.xml")+"</users_config></clickhouse>"),
 			0o600,
 		),
 	)
 
-	p := start(
-		t,
-		"ClickHouse",
-		exec.Command(
-			Python(t),
-			"-c",
-			callEngine,
-			library,
-			"--config-file="+config,
-			"--path="+s.Data,
-			"--http_port="+port,
-			"--listen_host=127.0.0.1",
-			"--query=SYSTEM START LISTEN HTTP; SELECT sleepEachRow(1) FROM numbers(7200) SETTINGS max_block_size "+
-				"= 1 FORMAT Null",
-		),
-		syscall.SIGKILL,
+	cmd := exec.Command(
+		Python(t),
+		"-c",
+		callEngine,
+		library,
+		"--config-file="+config,
+		"--path="+s.Data,
+		"--http_port="+port,
+		"--listen_host=127.0.0.1",
+		"--query=SYSTEM START LISTEN HTTP; SELECT sleepEachRow(1) FROM numbers(7200) SETTINGS max_block_size "+
+			"= 1 FORMAT Null",
 	)
+	cmd.Dir = folder
+	p := start(t, "ClickHouse", cmd, syscall.SIGKILL)
 	t.Cleanup(p.stop)
 	p.await(t, s.ping)
 	return s
