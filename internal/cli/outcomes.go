@@ -45,7 +45,7 @@ func describeOutcome(o store.Outcome) string {
 		text += "\n  " + count(o.LegalDestroyed, "legal copy/legal copies")
 	}
 	for _, r := range o.Recipients {
-		text += fmt.Sprintf("\n  passed on to %s: %s", r.Recipient, r.Describe())
+		text += fmt.Sprintf("\n  recipient %s: %s", r.Recipient, r.Describe())
 	}
 	if len(o.Purge) > 0 {
 		text += "\n  and their rows in the lake, in " + strings.Join(o.Purge, ", ")

@@ -46,6 +46,9 @@ func (r RecipientStatus) Describe() string {
 	default:
 		text = "to confirm by " + r.Due.Format(time.DateOnly)
 	}
+	if r.Waiting == r.Notifications {
+		text += ", not delivered yet"
+	}
 	if r.Done > 0 {
 		text += fmt.Sprintf(" (%d of %d are done)", r.Done, r.Notifications)
 	}
