@@ -119,7 +119,8 @@ func (a *app) requests() *cobra.Command {
 			return err
 		}
 		r, err := requests.Add(ctx, s, requests.New{
-			Kind: rest[0], Purpose: *purpose, Name: name, Received: at, Note: *note, Ticket: *ticket, Assignee: *assignee,
+			Kind: rest[0], Purpose: *purpose, Name: name, Received: at, Note: *note,
+			Ticket: *ticket, Assignee: *assignee,
 		})
 		if err != nil {
 			return err

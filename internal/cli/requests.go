@@ -55,7 +55,8 @@ func (a *app) listRequests() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		slices.SortStableFunc(found.Requests, func(a, b *requests.Request) int { return a.Deadline.Compare(b.Deadline) })
+		byDeadline := func(a, b *requests.Request) int { return a.Deadline.Compare(b.Deadline) }
+		slices.SortStableFunc(found.Requests, byDeadline)
 		err = requests.Mask(ctx, s, found.Requests...)
 		t := a.table("REQUEST", "KIND", "AREA", "STATE", "DEADLINE", "OUTCOME", "PERSON", "TICKET", "ASSIGNEE")
 		for _, r := range found.Requests {

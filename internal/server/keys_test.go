@@ -33,7 +33,7 @@ func TestAKeyThatOnlyReadsIsRefusedByEveryRouteThatChangesSomething(t *testing.T
 	s := everything(t, "")
 	server, reader := s.Serve(), s.Key("auditor", "admin", "--read-only")
 	questions := []string{"reveal", "exports", "links/show", "audit/person", "mydata/show", "consents/show",
-		"consents/check", "consents/receipt", "consents/export", "marks/show", "tokens"}
+		"consents/check", "consents/receipt", "consents/export", "marks/show", "requests/search", "tokens"}
 	paths := server.Expect(200, "", "GET /openapi.json", "").JSON["paths"].(site.Object)
 	for path, operations := range paths {
 		for method, operation := range operations.(site.Object) {

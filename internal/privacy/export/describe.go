@@ -39,7 +39,7 @@ type Purpose struct {
 	Basis       string   `json:"basis"`
 	ValueTypes  []string `json:"value_types,omitempty"`
 	Recipients  []string `json:"recipients,omitempty"`
-	Unused      bool     `json:"unused,omitempty" doc:"It could never use this person's values, so it has no recipients."`
+	Unused      bool     `json:"unused,omitempty" doc:"It was never allowed this person's values."`
 }
 
 // PurposeOf words a configured purpose.

@@ -59,7 +59,9 @@ datasets:
 	s.Run("consent", "withdraw", "customer_id=ann", "offers")
 	s.Run("consent", "deny", "customer_id=ann", "polls")
 	recipients := regexp.MustCompile(`Handlers|Callers|Hotels|Pollsters|Bankers`)
-	for person, want := range map[string]string{"customer_id=ann": "Handlers Hotels", "customer_id=bob": "Handlers Callers"} {
+	for person, want := range map[string]string{
+		"customer_id=ann": "Handlers Hotels", "customer_id=bob": "Handlers Callers",
+	} {
 		for _, text := range []string{pageText(t, s, person), compact(s.JSON("export", person, "--right", "access"))} {
 			if got := strings.Join(recipients.FindAllString(text, -1), " "); got != want {
 				t.Errorf("%s is told of %s, want %s", person, got, want)

@@ -1,6 +1,8 @@
 package orders
 
 import (
+	"strconv"
+
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
 	"github.com/tokenlake/tokenlake/internal/privacy/requests"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
@@ -50,6 +52,14 @@ func (o *Order) PreviewLines(tx *store.Tx) []Line {
 		}
 	}
 	return lines
+}
+
+// Place words where the order has a name, which counts from 1.
+func (o *Order) Place(name int) string {
+	if name <= len(o.Lines) {
+		return "Line " + strconv.Itoa(o.Lines[name-1])
+	}
+	return "Person " + strconv.Itoa(name)
 }
 
 func (o *Order) allNames(tx *store.Tx) (names []mapping.Name) {

@@ -28,7 +28,7 @@ type Order struct {
 	Reason   string    `json:"reason,omitempty"`
 	Request  string    `json:"request,omitempty"`  // that it completes
 	Note     string    `json:"note,omitempty"`     // with which it completes that
-	Confirms string    `json:"confirms,omitempty"` // the unconfirmed run that it lets go ahead, in place of making its own
+	Confirms string    `json:"confirms,omitempty"` // the unconfirmed run that it lets go ahead; it then makes none
 	Areas    []string  `json:"areas"`
 	Bounds   []string  `json:"bounds,omitempty"` // the areas that the asker may reach; none is all
 	Lines    []int     `json:"lines,omitempty"`  // of a list's people, until it ends

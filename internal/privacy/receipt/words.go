@@ -75,7 +75,8 @@ func (p *Page) sayRemoval(r *removal.Receipt, names map[string]int) {
 		p.say("Nothing is erased yet. The data is no longer used, and will be erased on " + day(r.Due) + ".")
 	case r.Kind == ledger.Erasure:
 		p.say("On " + day(r.Removed) + " we erased the personal data that this receipt is for. The records that " +
-			"remain no longer name anyone. We keep a coded mark that stops the data from being collected again.")
+			"remain no longer say whose they were. " +
+			"We keep a coded mark that stops the data from being collected again.")
 	case r.Values > 0:
 		p.say("On " + day(r.Removed) + " we removed personal data that we no longer had a ground to keep.")
 	default:
@@ -222,6 +223,10 @@ func (p *Page) addRun(s *store.Store, r *requests.Request, run *store.Run) error
 		p.addCounts(signed)
 		return nil
 	}
-	p.sayRemoval(signed, map[string]int{r.Outcome: 1}) // the run's counts are of other people too
+	own := *signed // the run's counts are of other people too
+	if !r.IsMentioned() {
+		own.Mentioned = 0
+	}
+	p.sayRemoval(&own, map[string]int{r.Outcome: 1})
 	return nil
 }

@@ -144,6 +144,11 @@ var summaries = map[string]string{
 	removal.NotFound:  store.NoDataHeld,
 }
 
+const butForMentions = ", but for mentions in records that are not surely theirs"
+
+// IsMentioned reports whether an erasure has left the person's identifier in records that may be other people's.
+func (r *Request) IsMentioned() bool { return strings.HasSuffix(r.Summary, butForMentions) }
+
 // CloseErased completes the open erasure requests of the people whom a run has finished with, verified
 // or not. byName has the requests under each of the run's names, as OpenFor gave them before it.
 func CloseErased(tx *store.Tx, byName [][]*Request, result *removal.Result) error {
@@ -157,7 +162,7 @@ func CloseErased(tx *store.Tx, byName [][]*Request, result *removal.Result) erro
 			r.State, r.Run = Completed, result.Run
 			r.Outcome, r.Summary = outcome.Outcome, summaries[outcome.Outcome]
 			if len(outcome.Held) > 0 {
-				r.Summary += ", but for mentions in records that are not surely theirs"
+				r.Summary += butForMentions
 			}
 			r.addStep(tx, Completed, "by an erasure of the person")
 			tx.Audit(store.Event{Action: "request " + Completed, Ref: r.ID})

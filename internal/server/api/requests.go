@@ -36,7 +36,7 @@ type requestUpdate struct {
 // RequestFilter is the query of a list of requests.
 type RequestFilter struct {
 	All      bool   `query:"all" doc:"Closed ones too."`
-	State    string `query:"state" enum:"open,received,verified,closed,completed,refused,all" doc:"The default is open."`
+	State    string `query:"state" enum:"open,received,verified,closed,completed,refused,all" doc:"Default: open."`
 	Kind     string `query:"kind" enum:"access,portability,erasure,rectification,restriction,objection"`
 	Assignee string `query:"assignee" doc:"An officer's name, me, or nobody."`
 	Due      string `query:"due" enum:"late,soon,on_time" doc:"Soon is within seven days."`
@@ -59,7 +59,7 @@ type requestSearch struct {
 	Paging
 	RequestFilter
 	Body struct {
-		Search string `json:"search" minLength:"1" doc:"Part of an id, ticket or assignee, or a person's whole identifier."`
+		Search string `json:"search" minLength:"1" doc:"Part of an id, ticket or assignee, or a whole identifier."`
 	}
 }
 
@@ -171,7 +171,8 @@ func (a *API) requests() {
 			if _, err := a.Request(ctx, c, in.ID); err != nil {
 				return nil, err
 			}
-			r, err := requests.Update(ctx, s, in.ID, requests.Details{Ticket: in.Body.Ticket, Assignee: in.Body.Assignee})
+			details := requests.Details{Ticket: in.Body.Ticket, Assignee: in.Body.Assignee}
+			r, err := requests.Update(ctx, s, in.ID, details)
 			return a.masked(ctx, r, err)
 		})
 	Register(a, route("GET /v1/requests/{id}/receipt", "Get a closed request's receipt, as a page for the person"),

@@ -34,7 +34,8 @@ func (v *visit) writeAudit(filter *eventFilter) error {
 	if err != nil {
 		return err
 	}
-	sheet.Add("entry", "time", "who", "what", "actor", "action", "view", "purpose", "reason", "ref", "values", "refused")
+	sheet.Add("entry", "time", "who", "what", "actor", "action",
+		"view", "purpose", "reason", "ref", "values", "refused")
 	for before := int64(math.MaxInt64); before > 0; {
 		var events []store.Event
 		events, before, err = v.events(before, 5000, filter)
@@ -48,8 +49,9 @@ func (v *visit) writeAudit(filter *eventFilter) error {
 			} else if e.AboutOthers {
 				values = ""
 			}
-			sheet.Add(strconv.FormatInt(e.Seq, 10), e.Time.Format(time.RFC3339), actorLabel(e.Actor), actionLabel(e.Action),
-				e.Actor, e.Action, e.View, e.Purpose, e.Reason, e.Ref, values, e.Refused)
+			sheet.Add(strconv.FormatInt(e.Seq, 10), e.Time.Format(time.RFC3339),
+				actorLabel(e.Actor), actionLabel(e.Action), e.Actor, e.Action,
+				e.View, e.Purpose, e.Reason, e.Ref, values, e.Refused)
 		}
 		if err := sheet.Flush(); err != nil {
 			return err

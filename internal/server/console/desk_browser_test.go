@@ -23,7 +23,8 @@ func busyWorld(t *testing.T, n int) *world {
 	w := newWorld(t, "")
 	var records []string
 	for i := 100; i < 100+n; i++ {
-		records = append(records, customer(i, "Someone", fmt.Sprintf("%cperson%d@example.org", 'a'+i%26, i), time.Now()))
+		records = append(records, customer(i, "Someone", fmt.Sprintf("%cperson%d@example.org",
+			'a'+i%26, i), time.Now()))
 	}
 	w.Ingest("customers", records...)
 	for i := 100; i < 100+n; i++ {

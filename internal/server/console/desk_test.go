@@ -41,7 +41,8 @@ func TestARequestSaysWhoAskedUntilTheyAreErased(t *testing.T) {
 	u := w.staff("olga", "officer")
 	late := u.request("ada@example.org", "erasure", "ticket", "DSR-7", "assignee", "me", "received", daysAgo(50))
 	u.request("family@example.org", "restriction")
-	u.get("/requests").is(200, idOf(late), adaMasked, "f•••@e•••.org", "DSR-7", "<bdi>olga</bdi>", "overdue").lacks("ada@")
+	u.get("/requests").
+		is(200, idOf(late), adaMasked, "f•••@e•••.org", "DSR-7", "<bdi>olga</bdi>", "overdue").lacks("ada@")
 	w.staff("mark", "officer", "--purpose", "marketing").get("/requests").is(200, "DSR-7").lacks(adaMasked)
 
 	u.post(late+"/verify", "verify", "Passport seen").is(200, adaMasked)
@@ -50,7 +51,8 @@ func TestARequestSaysWhoAskedUntilTheyAreErased(t *testing.T) {
 	inTime := u.request("bob@example.org", "rectification")
 	u.post(inTime+"/refuse", "refuse", "Unfounded").is(200, "<dt>Refused</dt>", "on time")
 	u.get("/requests?show=closed&due=late").is(200, idOf(late), "days late").lacks(idOf(inTime))
-	u.post("/requests/search", "search", "C00001", "show", "all").is(200, idOf(late))
+	u.post("/requests/search", "search", "DSR-7").is(200, "Search all requests")
+	u.post("/requests/search", "search", "C00001", "show", "", "everywhere", "yes").is(200, idOf(late))
 	if found := leak.InFiles(t, w.Path("state"), "ada@example", "•••"); len(found) > 0 {
 		t.Errorf("an identifier or its mask is stored in %v", found)
 	}
@@ -91,14 +93,17 @@ func TestTheListSearchesFiltersPagesAndDownloads(t *testing.T) {
 	w := newWorld(t, "")
 	for i := range 52 {
 		name := mapping.Name{IDType: "customer_id", ID: "C00002"}
-		_, err := requests.Add(t.Context(), w.Store, requests.New{Kind: "access", Name: name, Ticket: fmt.Sprint("B-", i)})
+		_, err := requests.Add(t.Context(), w.Store, requests.New{Kind: "access", Name: name,
+			Ticket: fmt.Sprint("B-", i)})
 		must(t, err)
 	}
 	u := w.staff("olga", "officer")
-	ada := idOf(u.request("C00001", "erasure", "ticket", "=1+1;=2 "+markup[:11], "assignee", "me", "received", daysAgo(26)))
+	ada := idOf(u.request("C00001", "erasure", "ticket", "=1+1;=2 "+markup[:11], "assignee",
+		"me", "received", daysAgo(26)))
 	eve := idOf(u.request("E00001", "access", "assignee", "@Maria", "received", daysAgo(40)))
 
-	first := u.get("/requests").is(200, "1–50 of 54 requests", "Overdue (1)", "Due soon (1)", "Mine (1)", "&lt;img src=x")
+	first := u.get("/requests").
+		is(200, "1–50 of 54 requests", "Overdue (1)", "Due soon (1)", "Mine (1)", "&lt;img src=x")
 	u.get(first.match(`href="([^"]+)">Next page`)).is(200, "51–54 of 54", "Previous page")
 	for query, want := range map[string]string{
 		"right=erasure": ada, "assigned=me": ada, "due=soon": ada, "assigned=@maria": eve, "due=late": eve,
@@ -149,7 +154,10 @@ func TestTheAPIOffersWhatTheListDoes(t *testing.T) {
 		"POST /v1/requests/search?due=late": `{"search": "C00001"}`,
 	} {
 		items := w.Expect(200, key, route, body).JSON["items"].([]any)
-		if len(items) != 1 || items[0].(site.Object)["request"] != id || items[0].(site.Object)["masked_id"] != adaMasked {
+		if len(items) != 1 {
+			t.Fatalf("%s gives %v", route, items)
+		}
+		if first := items[0].(site.Object); first["request"] != id || first["masked_id"] != adaMasked {
 			t.Errorf("%s gives %v", route, items)
 		}
 	}
@@ -193,11 +201,14 @@ func TestAListIsPreviewedByLineAndCountedByPerson(t *testing.T) {
 			bobs, shared := u.request("bob@example.org", "erasure"), u.request("family@example.org", "erasure")
 			const list = "customer_id=C00001\n\nemail=ada@example.org\ncustomer_id=C00002\n" +
 				"email=family@example.org\ncustomer_id=C99999\ncustomer_id=c00003\n"
-			p := u.upload("/erasures/new", list).is(200, "All lines (6)", "To check (4)", "same person as on line 1", idOf(bobs))
+			p := u.upload("/erasures/new", list).
+				is(200, "All lines (6)", "To check (4)", "same person as on line 1", idOf(bobs))
 			for line, want := range map[int]string{
-				1: "Will be", 3: "Listed twice", 4: "Will be", 5: "Not surely one", 6: "No data held", 7: "Only a near miss",
+				1: "Will be", 3: "Listed twice", 4: "Will be", 5: "Not surely one", 6: "No data held",
+				7: "Only a near miss",
 			} {
-				if got := p.match(fmt.Sprintf(`(?s)>Line %d<.*?class="badge[^>]*>([^<]+)`, line)); !strings.HasPrefix(got, want) {
+				got := p.match(fmt.Sprintf(`(?s)>Line %d<.*?class="badge[^>]*>([^<]+)`, line))
+				if !strings.HasPrefix(got, want) {
 					t.Errorf("line %d: %s, want %s", line, got, want)
 				}
 			}
@@ -240,7 +251,8 @@ func TestErasingOnAPersonsPageClosesTheirRequestAndLeavesReceipts(t *testing.T) 
 			u.get("/erasures/new?person="+ada).is(200, warning, idOf(access))
 			u.get(erasure).is(200, warning)
 			order := u.post("/erasures/new", "person", ada).is(200, warning, "This also closes the").path
-			run := u.post(order+"/confirm", "understood", "on").is(200, "1 person erased").match(`href="(/receipts/\w+)"`)
+			run := u.post(order+"/confirm", "understood", "on").
+				is(200, "1 person erased").match(`href="(/receipts/\w+)"`)
 			u.get(erasure).is(200, "Closed: erased", run)
 			u.get(access).is(200, "Next: check")
 			u.get(bobs).is(200, "Next: check")
@@ -249,7 +261,8 @@ func TestErasingOnAPersonsPageClosesTheirRequestAndLeavesReceipts(t *testing.T) 
 
 			signed := strings.TrimSpace(u.get(run + "/file").body)
 			u.get(run+"/page").is(200, "we erased the personal data", "3 personal details", "Kept sealed", signed)
-			saved := u.get(erasure+"/receipt?save=1").is(200, "we erased", "Article 17", "DSR-&lt;img", signed).lacks("ada@")
+			saved := u.get(erasure+"/receipt?save=1").
+				is(200, "we erased", "Article 17", "DSR-&lt;img", signed).lacks("ada@")
 			if !strings.HasPrefix(saved.header.Get("Content-Disposition"), "attachment") {
 				t.Errorf("the receipt is not saved: %v", saved.header)
 			}
@@ -281,7 +294,8 @@ func TestWhoLookedCountsOnlyTheirValuesAndSpeaksPlainly(t *testing.T) {
 	u.get("/audit?action=opened+the").is(200, "Opened the person").lacks("Signed in")
 	own, _ := w.wallet("ada@example.org")
 	own.get("/wallet/history").is(200, "2 of your values").lacks("5 of")
-	own.post("/wallet/download", "right", "access").file("index.html").is(200, "Shown 2 of your values").lacks("Shown 5")
+	own.post("/wallet/download", "right", "access").file("index.html").
+		is(200, "Shown 2 of your values").lacks("Shown 5")
 
 	var counts []string
 	lines := u.get("/audit/csv?action=reveal&person=" + person).sheet()

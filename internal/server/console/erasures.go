@@ -64,7 +64,8 @@ func (v *visit) showNewOrder(title string, isErasure bool) error {
 			return err
 		}
 	}
-	return v.render("new_order", title, data{"Choices": choices, "Erasure": isErasure, "Unanswered": unanswered(theirs)})
+	d := data{"Choices": choices, "Erasure": isErasure, "Unanswered": unanswered(theirs)}
+	return v.render("new_order", title, d)
 }
 
 func previewErasure(v *visit) error {

@@ -185,6 +185,19 @@ func (u *user) get(path string) page {
 	return u.send("GET", path, "", nil)
 }
 
+// await reloads a page until it has all the texts.
+func (u *user) await(path string, texts ...string) page {
+	u.t.Helper()
+	for range 1200 {
+		p := u.get(path)
+		if !slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(p.body, text) }) {
+			return p
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+	return u.get(path).is(200, texts...)
+}
+
 // post sends a form of names and values.
 func (u *user) post(path string, fields ...string) page {
 	u.t.Helper()

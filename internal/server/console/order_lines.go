@@ -12,10 +12,11 @@ import (
 
 // A preview is what an officer should know of an order's people before it goes ahead.
 type preview struct {
-	Lines []previewLine // one page of them
-	Pager pager
-	Tabs  []link
-	Tally []tally
+	Lines   []previewLine // one page of them
+	Pager   pager
+	Tabs    []link
+	Tally   []tally
+	Unusual int // lines that are not plain
 
 	Unanswered []*requests.Request // for copies of the data that an erasure would destroy
 	Closes     []*requests.Request
@@ -60,6 +61,7 @@ func (v *visit) readPreview(tx *store.Tx, o *orders.Order) (*preview, error) {
 		}
 	}
 	unusual := slices.DeleteFunc(slices.Clone(all), func(l orders.Line) bool { return l.IsPlain() })
+	p.Unusual = len(unusual)
 	onlyUnusual := v.field("only") != ""
 	p.Tabs = []link{
 		{"All lines (" + number(len(all)) + ")", o.Path() + "?only=#lines", !onlyUnusual},

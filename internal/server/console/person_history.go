@@ -35,7 +35,9 @@ func (v *visit) history(o *dossier) (events []store.Event, receipts []receiptLin
 		receipts, err = v.runReceipts(tx, o, slices.Collect(maps.Keys(refs)))
 		isTheirs := func(x *orders.Order) bool { return x.Receipt != "" && (refs[x.ID] || refs[x.Request]) }
 		for _, x := range orders.List(tx, v.caller, isTheirs) {
-			receipts = append(receipts, receiptLink{Title: orderTitle(x), Path: x.Path(), Reason: x.Reason, Time: x.Started})
+			receipts = append(receipts, receiptLink{
+				Title: orderTitle(x), Path: x.Path(), Reason: x.Reason, Time: x.Started,
+			})
 		}
 		return err
 	})
@@ -61,8 +63,10 @@ func (v *visit) runReceipts(tx *store.Tx, o *dossier, refs []string) (receipts [
 	}
 	for _, run := range tx.RunsByID(ids) {
 		if api.ReachesRun(tx, v.caller, run) {
-			at := time.UnixMicro(run.Time)
-			receipts = append(receipts, receiptLink{receipt.Title(run.Kind), "/receipts/" + run.ID, run.Reason, run.State, at})
+			receipts = append(receipts, receiptLink{
+				Title: receipt.Title(run.Kind), Path: "/receipts/" + run.ID,
+				Reason: run.Reason, State: run.State, Time: time.UnixMicro(run.Time),
+			})
 		}
 	}
 	return receipts, nil

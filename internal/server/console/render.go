@@ -162,7 +162,7 @@ var tones = map[string]string{
 	"withheld": "warn", "scheduled": "warn", "unconfirmed": "warn", "objected": "warn", "restricted": "warn",
 	"refused": "bad", "failed": "bad", "denied": "bad",
 	"confirmed": "good", "published": "good", "pending": "info", "overdue": "bad", "not_told": "bad",
-	"not_found": "warn", "near_miss": "bad", "ambiguous": "bad",
+	"erased": "info", "exported": "info", "not_found": "warn", "near_miss": "bad", "ambiguous": "bad",
 }
 
 // integer takes an integer of any type.

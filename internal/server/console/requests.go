@@ -122,7 +122,8 @@ func showRequest(v *visit) error {
 	}
 	d := data{
 		"Request": r, "Obstacle": obstacle, "Orders": begun, "Ordered": slices.Contains(orders.Kinds, r.Kind),
-		"Others": others, "Unanswered": unanswered(others), "IsMine": r.Assignee == requests.OfficerName(v.caller.Actor),
+		"Others": others, "Unanswered": unanswered(others),
+		"IsMine": r.Assignee == requests.OfficerName(v.caller.Actor),
 		"Ticket": r.Ticket, "Assignee": r.Assignee, "IsEditing": v.r.PathValue("step") == "update",
 	}
 	if v.r.PathValue("step") == "update" {

@@ -45,6 +45,9 @@ func (v *visit) requestFilter() requests.Filter {
 	if v.r.Method == http.MethodPost {
 		f.Search = v.field("search")
 	}
+	if v.field("everywhere") != "" {
+		return requests.Filter{State: requests.All, Search: f.Search}
+	}
 	return f
 }
 

@@ -27,7 +27,7 @@ type Event struct {
 	People []int64 `json:"-"`
 
 	// These are set by About.
-	OwnValues   int  `json:"own_values,omitempty" doc:"In one person's log: how many of the values were theirs, if known."`
+	OwnValues   int  `json:"own_values,omitempty" doc:"In one person's log: how many values were theirs, if known."`
 	AboutOthers bool `json:"about_others,omitempty" doc:"In one person's log: the entry is about other people too."`
 }
 
