@@ -40,7 +40,8 @@ func TestAnExportHasNoRowOutsideItsPurpose(t *testing.T) {
 	wantLines(s, "email  ada@example.org, email  removed, email  removed", "value_type id value",
 		"mapping", "export", "--purpose", "fraud")
 	wantLines(s, "ADA LOVELACE, C1, ada@example.org", "value", "mapping", "export", "--purpose", "service", "--live")
-	wantLines(s, "calls C1", "dataset value", "mapping", "export", "--purpose", "service", "--live", "--dataset", "calls")
+	wantLines(s, "calls C1", "dataset value",
+		"mapping", "export", "--purpose", "service", "--live", "--dataset", "calls")
 }
 
 func TestTokensAreThoseThatThePurposeMayReveal(t *testing.T) {

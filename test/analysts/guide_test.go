@@ -38,7 +38,8 @@ func exportForRecipes(s *site.Site) {
 	s.Write("views.sql", s.Run("views", "--engine", "duckdb"))
 	s.Write("views.json", s.Run("views", "--engine", "spark", "--json"))
 	s.Run("mapping", "people", "--format", "parquet", "--out", s.Path("people.parquet"))
-	s.Run("mapping", "export", "--live", "--purpose", "service", "--format", "parquet", "--out", s.Path("mapping.parquet"))
+	s.Run("mapping", "export", "--live", "--purpose", "service",
+		"--format", "parquet", "--out", s.Path("mapping.parquet"))
 }
 
 func views(s *site.Site, engine string) []string {

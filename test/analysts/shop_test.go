@@ -74,7 +74,8 @@ func (all shop) open(t *testing.T, config string) *site.Site {
 			add("newsletter", `{"email":%q,"campaign":"autumn"}`, strings.ToUpper(c.email))
 		}
 		if c.consents {
-			add("consents", `{"id_type":"customer_id","id":%q,"purpose":"marketing","status":"given","time":"2026-01-01"}`,
+			add("consents",
+				`{"id_type":"customer_id","id":%q,"purpose":"marketing","status":"given","time":"2026-01-01"}`,
 				c.id)
 		}
 		if c.isErased {

@@ -116,11 +116,13 @@ func untidySite(t *testing.T, settings string) *site.Site {
 	s.Ingest("orders", change("c", 6, "null", order(5, "late")))
 	s.Run("lake", "compact", "orders")
 	s.Ingest("members",
-		change("r", 0, "null", `{"number":"m1","tier":"gold"}`), change("r", 0, "null", `{"number":"m2","tier":"blue"}`),
+		change("r", 0, "null", `{"number":"m1","tier":"gold"}`),
+		change("r", 0, "null", `{"number":"m2","tier":"blue"}`),
 		change("d", 1, `{"number":"m1"}`, "null"))
 
 	s.Ingest("changed",
-		`{"n":1,"id":"c1","code":7,"amount":2,"fare":1.5,"day":"2026-03-01","moment":"2026-03-01T01:00:00Z","size":"12",`+
+		`{"n":1,"id":"c1","code":7,"amount":2,"fare":1.5,"day":"2026-03-01",`+
+			`"moment":"2026-03-01T01:00:00Z","size":"12",`+
 			`"secret":5,"nick":"abcdefghijklmnopqrstuvwxya","shown":"x","place":"Oulu","stops":[{"at":1}],"gone":"x"}`,
 		`{"n":2,"id":"gone","amount":2.5,"size":"big","shown":"x"}`)
 	s.Configure(settings + untidy + fieldsAfter)
@@ -148,7 +150,8 @@ var tidyQuestions = []question{
 }
 
 var changedQuestions = []question{
-	{"SELECT n, code, amount, size, length(secret), length(nick), length(shown), place.city, added FROM changed ORDER BY n",
+	{"SELECT n, code, amount, size, length(secret), length(nick), length(shown), place.city, added " +
+		"FROM changed ORDER BY n",
 		"1 7 2 12 NULL NULL 26 NULL NULL, 2 NULL NULL NULL NULL NULL NULL NULL NULL, 3 x 3 1 26 26 7 Turku 1"},
 	{"SELECT sum(fare), count(DISTINCT `day`), min(moment), count(stops[FIRST].added), min(stops[FIRST].`at`) " +
 		"FROM changed WHERE n <> 2", "3.75 1 2026-03-01 1 1"},
@@ -245,8 +248,10 @@ func TestViewsOfALakeOnS3(t *testing.T) {
 	server := testenv.ClickHouse(t, nil)
 	const settings = "lake: s3://%s/lake\ns3: {endpoint: %q, path_style: true}\n"
 	s := untidySite(t, fmt.Sprintf(settings, bucket.Bucket, bucket.Endpoint))
-	checkAnswers(t, "clickhouse", askIn(t, server), viewsOf(s, "clickhouse"), slices.Concat(tidyQuestions, changedQuestions)...)
-	for engine, address := range map[string]string{"duckdb": "'s3://lake/lake/order/", "spark": "'s3a://lake/lake/order'"} {
+	questions := slices.Concat(tidyQuestions, changedQuestions)
+	checkAnswers(t, "clickhouse", askIn(t, server), viewsOf(s, "clickhouse"), questions...)
+	addresses := map[string]string{"duckdb": "'s3://lake/lake/order/", "spark": "'s3a://lake/lake/order'"}
+	for engine, address := range addresses {
 		if script := s.Run("views", "--engine", engine); !strings.Contains(script, address) {
 			t.Errorf("the views for %s lack %s", engine, address)
 		}
@@ -269,7 +274,8 @@ func TestViewsOfIcebergTables(t *testing.T) {
 		checkAnswers(t, "duckdb", askDuckDB(t), viewsOf(s, "duckdb", "--files"), questions...)
 	})
 	t.Run("ClickHouse", func(t *testing.T) {
-		checkAnswers(t, "clickhouse", askIn(t, testenv.ClickHouseOver(t, s.Dir)), viewsOf(s, "clickhouse"), questions...)
+		server := testenv.ClickHouseOver(t, s.Dir)
+		checkAnswers(t, "clickhouse", askIn(t, server), viewsOf(s, "clickhouse"), questions...)
 	})
 	t.Run("Spark", func(t *testing.T) {
 		const session = `
