@@ -14,6 +14,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/privacy/orders"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/warehouse"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/removal"
 )
@@ -125,6 +126,9 @@ func (a *API) removal() {
 			names, err := a.Names(ctx, c, []Person{in.First, in.Second})
 			if err == nil {
 				err = mapping.Unlink(ctx, s, names[0], names[1])
+			}
+			if err == nil {
+				err = warehouse.FollowLinks(ctx, s)
 			}
 			return count{2}, err
 		})
