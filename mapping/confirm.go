@@ -58,7 +58,6 @@ func UseConsent(tx *store.Tx, p *Person, purpose string) error {
 	return NewDirectory(tx).useConsents([]*Person{p}, purpose)
 }
 
-// useConsents writes to the ledger, so that a restore does not allow a second use.
 func (d *Directory) useConsents(people []*Person, purpose string) error {
 	var used []ledger.ConsentEvent
 	for i, consents := range d.Consents(people...) {
@@ -75,6 +74,11 @@ func (d *Directory) useConsents(people []*Person, purpose string) error {
 		}
 		used = append(used, e)
 	}
+	return d.noteUses(used)
+}
+
+// noteUses writes to the ledger, so that a restore does not allow a second use.
+func (d *Directory) noteUses(used []ledger.ConsentEvent) error {
 	if len(used) == 0 {
 		return nil
 	}

@@ -27,7 +27,7 @@ type Standing struct {
 	Unsure bool
 }
 
-// IsOnce reports whether the consent serves one disclosure only.
+// IsOnce reports whether the consent serves one reveal, or one fetch of each dataset of one authorization.
 func (s Standing) IsOnce() bool { return s.Grant != nil && s.Grant.Once }
 
 // Ended reports whether the person has surely said no, or their yes has run out.
@@ -37,7 +37,7 @@ func (s Standing) Ended() bool {
 
 // isResting reports whether a consent allows no use, but still lets its values be kept.
 func (s Standing) isResting() bool {
-	return s.Grant != nil && (s.Status == ledger.Paused || s.Status == outdated || s.Unsure)
+	return s.Grant != nil && (s.Status == ledger.Paused || s.Status == outdated || s.Status == partlyUsed || s.Unsure)
 }
 
 // after returns the Standing once a later event is taken in.
@@ -106,6 +106,8 @@ func settle(c *schemas.Config, events []*ledger.ConsentEvent, now int64) Consent
 			s.Status, s.Since, s.Unsure = ledger.Expired, s.Grant.Until, false
 		case !s.Unsure && p != nil && len(p.Notice) > 0 && !slices.Contains(p.Notice, s.Grant.Notice):
 			s.Status = outdated
+		case !s.Unsure && s.Status == ledger.Paused && s.reservation() != nil:
+			s.Status = partlyUsed
 		}
 		all[name] = s
 	}

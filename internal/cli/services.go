@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"io"
@@ -77,6 +78,7 @@ func (a *app) services() *cobra.Command {
 		connect,
 		disconnect,
 		a.authorize(),
+		a.sendToController(),
 		change(
 			"pause",
 			"Stop an authorization for now",
@@ -91,7 +93,11 @@ func (a *app) showService(s *mydata.Service, err error) error {
 	if err != nil {
 		return err
 	}
-	return a.result(s, "The %s %s is %s.", s.Role, s.Name, strings.ToLower(s.Status))
+	role := s.Role
+	if role == mydata.Both {
+		role = "source and sink"
+	}
+	return a.result(s, "The %s %s is %s.", role, s.Name, strings.ToLower(s.Status))
 }
 
 func (a *app) showConnection(c *mydata.Connection, err error) error {
@@ -134,18 +140,21 @@ func (a *app) readSmall(path string) ([]byte, error) {
 func (a *app) registerService(verb, short string) *cobra.Command {
 	var d mydata.Description
 	c := &cobra.Command{
-		Use:   verb + " NAME --role sink|source --key FILE --rulebook VERSION",
+		Use:   verb + " NAME --role sink|source|both --key FILE --rulebook VERSION",
 		Short: short,
 		Args:  cobra.ExactArgs(1),
 	}
 	f := c.Flags()
 	keyFile := f.String("key", "", "a `FILE` with the service's public key, as a JWK")
-	f.StringVar(&d.Role, "role", "", "sink or source")
+	f.StringVar(&d.Role, "role", "", "sink, source or both")
 	f.StringVar(&d.Rulebook, "rulebook", "", "the `VERSION` of the rulebook that it has accepted")
 	f.StringVar(&d.Description, "description", "", "`TEXT` for the people who are asked")
 	f.StringSliceVar(&d.Purposes, "purpose", nil, "for a sink: the `PURPOSES` that it may be authorized for")
 	f.StringSliceVar(&d.Datasets, "dataset", nil, "for a source: the `DATASETS` that it offers")
 	f.StringVar(&d.URL, "url", "", "for a source: the `URL` of its Data API")
+	fields := f.StringSlice("field", nil, "for a source: the `DATASET.FIELD`s that it hands over, to show to people")
+	f.BoolVar(&d.Portability, "portability", false, "for a sink: people may have their portable data sent to it")
+	f.StringArrayVar(&d.ReturnURLs, "return-url", nil, "a `URL` to which the wallet may send people back")
 	for _, name := range []string{"key", "role", "rulebook"} {
 		_ = c.MarkFlagRequired(name) // the flag exists
 	}
@@ -157,6 +166,9 @@ func (a *app) registerService(verb, short string) *cobra.Command {
 			return fault.Usage("%s is not a JWK", *keyFile)
 		}
 		d.Name = args[0]
+		if err := d.AddFields(*fields); err != nil {
+			return err
+		}
 		return a.showService(mydata.Register(ctx, s, d, verb == "update"))
 	})
 	return c
@@ -166,11 +178,12 @@ func (a *app) authorize() *cobra.Command {
 	var t mydata.Terms
 	c := &cobra.Command{
 		Use:   "authorize ID_TYPE=ID SINK PURPOSE",
-		Short: "Let a sink fetch a person's data, under their consent",
+		Short: "Let a sink fetch a person's data for a purpose",
 		Args:  cobra.ExactArgs(3),
 	}
 	c.Flags().StringVar(&t.Source, "source", "", "the `SERVICE` that has the data (default: this tokenlake)")
 	c.Flags().StringSliceVar(&t.Datasets, "dataset", nil, "only these `DATASETS`")
+	c.Flags().BoolVar(&t.Once, "once", false, "each dataset can be fetched once")
 	until := c.Flags().String("until", "", "the `TIME` at which it ends")
 	return a.forPerson(c, func(ctx context.Context, s *store.Store, name mapping.Name, rest []string) (err error) {
 		t.Sink, t.Purpose = rest[0], rest[1]
@@ -179,6 +192,18 @@ func (a *app) authorize() *cobra.Command {
 			return err
 		}
 		return a.showAuthorization(mydata.Authorize(ctx, s, s.Config.API.URL, name, t))
+	})
+}
+
+func (a *app) sendToController() *cobra.Command {
+	c := &cobra.Command{
+		Use:   "send ID_TYPE=ID SINK",
+		Short: "Let another controller fetch a person's portable data once, at their request",
+		Args:  cobra.ExactArgs(2),
+	}
+	datasets := c.Flags().StringSlice("dataset", nil, "only these `DATASETS`")
+	return a.forPerson(c, func(ctx context.Context, s *store.Store, name mapping.Name, rest []string) error {
+		return a.showAuthorization(mydata.Send(ctx, s, s.Config.API.URL, name, rest[0], *datasets))
 	})
 }
 
@@ -202,7 +227,7 @@ func (a *app) showAccount() *cobra.Command {
 					z.ID,
 					z.Sink,
 					z.Status,
-					z.Purpose+": "+strings.Join(z.Datasets, ", ")+" from "+z.Source,
+					cmp.Or(z.Purpose, z.Basis)+": "+strings.Join(z.Datasets, ", ")+" from "+z.Source,
 				)
 			}
 			return t.end(err, "The person is connected to no service.")

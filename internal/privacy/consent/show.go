@@ -21,7 +21,7 @@ const None ledger.Status = "none"
 type State struct {
 	Purpose     string        `json:"purpose"`
 	Description string        `json:"description"`
-	Status      ledger.Status `json:"status" enum:"none,given,denied,paused,withdrawn,expired,outdated"`
+	Status      ledger.Status `json:"status" enum:"none,given,denied,paused,withdrawn,expired,outdated,partly_used"`
 	Since       time.Time     `json:"since,omitzero"`
 	Terms
 	Shared  bool    `json:"shared,omitempty" doc:"The no may be another's, who shares an identifier with the person."`

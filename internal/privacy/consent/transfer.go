@@ -132,7 +132,7 @@ func (b *bundle) transfer(from string, key jose.JSONWebKey) (*Transfer, error) {
 			if r.Status == ledger.Given {
 				events = nil // what came before no longer decides anything
 			}
-			if r.Status != ledger.Expired { // that follows from the terms
+			if r.Status != ledger.Expired && r.ExpiresID == "" { // an end or a partial use follows from the terms
 				events = append(
 					events,
 					Event{

@@ -64,7 +64,8 @@ func (f *filter) basisRefusal(valueType string, whole bool) string {
 		return notCovered
 	}
 	portable := func(p *schemas.Purpose) bool { return p.Basis == "contract" || p.NeedsConsent() }
-	if f.request.Right == Portability && len(f.config.Purposes) > 0 && !slices.ContainsFunc(bases, portable) {
+	needsPortable := f.request.Right == Portability && f.request.Purpose == "" // a purpose is a basis of its own
+	if needsPortable && len(f.config.Purposes) > 0 && !slices.ContainsFunc(bases, portable) {
 		return otherBasis
 	}
 	return ""
@@ -240,6 +241,8 @@ func (f *filter) leafRefusal(v any, path string, s scope) string {
 		return ofAnother
 	case f.request.Right == Portability && (source != nil || field.Origin == "inferred"):
 		return inferred
+	case f.request.Fields != nil && !slices.Contains(f.request.Fields[f.name], field.Name):
+		return notCovered
 	case field.Of != "":
 		return f.basisRefusal(field.Personal, false)
 	}

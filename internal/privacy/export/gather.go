@@ -48,8 +48,12 @@ type Request struct {
 	// what it lacks. One with a Purpose is always refused then.
 	Whole bool
 
-	// Confirm, if set, can still refuse the export, under the write lock that logs it.
-	Confirm func(*store.Tx) error
+	// Fields, if set, has by dataset the only fields that may leave.
+	Fields map[string][]string
+
+	// Confirm, if set, can still refuse the export, under the write lock that logs it. Use, if set,
+	// runs last under that lock, in place of using up a one-time consent.
+	Confirm, Use func(*store.Tx) error
 }
 
 func (r Request) action() string { return cmp.Or(r.Action, "export "+string(r.Right)) }
@@ -186,6 +190,9 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 			return errForbidden // by a mark that has arrived meanwhile under a shared identifier
 		}
 		tx.Audit(event)
+		if r.Use != nil {
+			return r.Use(tx)
+		}
 		if p := s.Config.Purpose(r.Purpose); p != nil && p.NeedsConsent() && event.Values > 0 {
 			return mapping.UseConsent(tx, who.person, r.Purpose)
 		}
@@ -218,7 +225,7 @@ func readSubject(tx *store.Tx, r Request, e *Export) (*subject, error) {
 	if err != nil {
 		return nil, err
 	}
-	who := &subject{p, d.Consents(p)[0], map[string]map[string]*store.Value{}, map[string]int64{}, nil}
+	who := &subject{p, d.Consents(p)[0].For(r.Ref), map[string]map[string]*store.Value{}, map[string]int64{}, nil}
 	if r.isForbidden(tx.Store.Config, who.consents) {
 		return nil, &store.Refusal{Err: errForbidden, Why: errForbidden.Error(), People: p.Numbers()}
 	}

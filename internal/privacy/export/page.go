@@ -31,6 +31,7 @@ var index = template.Must(template.New("index").Funcs(template.FuncMap{
 var consentWords = map[string]string{
 	"none": "You have not agreed", "given": "You agreed", "denied": "You said no", "paused": "Paused",
 	"withdrawn": "You withdrew it", "expired": "It ran out", "outdated": "The terms have changed since you agreed",
+	"partly_used": "You agreed to one use, which has begun",
 }
 
 // Detail is one value of a record, as its person reads it.

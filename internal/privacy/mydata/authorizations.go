@@ -8,11 +8,16 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
-	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/mapping"
 	"github.com/tokenlake/tokenlake/schemas"
+)
+
+// Two of the bases of an authorization. The others are those of its purpose.
+const (
+	Consent     = "consent"
+	Portability = store.PortabilityBasis // the person's request under Article 20(2), which has no purpose
 )
 
 // Terms say what a sink may fetch, from where and why.
@@ -21,131 +26,89 @@ type Terms struct {
 	Source   string    `json:"source,omitempty" doc:"The default is tokenlake itself."`
 	Purpose  string    `json:"purpose"`
 	Datasets []string  `json:"datasets,omitempty" doc:"The resource set. The default is all that the source has now for the purpose."`
-	Until    time.Time `json:"until,omitzero" required:"false" doc:"The default is as long as the consent lasts."`
+	Until    time.Time `json:"until,omitzero" required:"false" doc:"The default is as long as its basis lasts."`
+	Once     bool      `json:"once,omitempty" doc:"Each dataset can be fetched once. So it is anyway under a one-time consent."`
 }
 
 // Authorization lets a sink fetch a resource set of one person.
 type Authorization struct {
 	ID string `json:"rs_id"`
 	Terms
+	Basis     string    `json:"basis" enum:"consent,contract,legal_obligation,public_task,portability"`
 	Status    string    `json:"status" enum:"Active,Disabled,Withdrawn"`
 	Reason    string    `json:"reason,omitempty" doc:"Why it is not Active."`
 	Created   time.Time `json:"created_ts"`
 	ForSink   *Records  `json:"sink_records"`
 	ForSource *Records  `json:"source_records,omitempty" doc:"Missing if the source is tokenlake."`
+
+	Fields  map[string][]string `json:"fields,omitempty" doc:"By dataset, the fields that the person was shown. No others leave."`
+	Fetched []string            `json:"fetched,omitempty" doc:"The datasets that have had their one fetch."`
+
+	Paused bool    `json:"-"`
+	Shares []Share `json:"-"` // set by Show
 }
+
+// IsVoluntary reports whether it is up to the person to pause and end the authorization.
+func (a *Authorization) IsVoluntary() bool { return a.Basis == Consent || a.Basis == Portability }
 
 type storedAuthorization struct {
 	Authorization
 	Person      mapping.Handle `json:"person"`
 	Connections []string       `json:"connections"`
 	Consented   int64          `json:"consented"` // the time of the consent that it was made under
+
+	End *store.RecordEnd `json:"end,omitempty"` // if set, nothing else is
 }
 
 // An authorizationRow's State is only what the person has said about it alone.
 type authorizationRow = store.ServiceRecord[storedAuthorization]
 
-const authorizations store.ServiceRecords[storedAuthorization] = "authorization"
+const authorizations store.ServiceRecords[storedAuthorization] = store.AuthorizationRecords
 
-// grant is an authorization as it stands in one transaction.
-type grant struct {
-	*Authorization
-	name   mapping.Name
-	person *mapping.Person
-	once   bool
-}
-
-// refresh judges an authorization and brings its status records up to that.
-// No status is taken on trust from an earlier call, so a consent that ends by
-// any way needs to tell nobody.
-func refresh(tx *store.Tx, row *authorizationRow) (*grant, error) {
-	a := &row.Content
-	d := mapping.NewDirectory(tx)
-	p, err := owner(d, a.Person)
-	if err != nil {
-		return nil, err
+// services checks the terms against the registry. The source is nil if it is this installation.
+func (t Terms) services(tx *store.Tx) (sink, source *Service, err error) {
+	if !t.Until.IsZero() && (!t.Until.After(time.Now()) || t.Until.UTC().Year() > 9999) {
+		return nil, nil, fault.Usage("the authorization ends before it is made")
 	}
-	consents := d.Consents(p)[0]
-	if a.Status != Withdrawn {
-		a.Status, a.Reason = judge(tx, row, p, consents)
+	sink, err = member(tx, t.Sink)
+	if err == nil {
+		err = sink.mayHave(t.Purpose)
 	}
-	changed := false
-	for _, r := range []*Records{a.ForSink, a.ForSource} {
-		if r != nil {
-			added, err := r.extend(tx.Store, ConsentStatusRecord, a.Status)
-			changed = changed || added
-			if err != nil {
-				return nil, err
-			}
-		}
-	}
-	if changed {
-		authorizations.Put(tx, row)
-	}
-	return &grant{&a.Authorization, mapping.Name{Handle: a.Person}, p, consents[a.Purpose].IsOnce()}, nil
-}
-
-func judge(tx *store.Tx, row *authorizationRow, p *mapping.Person, consents mapping.Consents) (status, reason string) {
-	a := &row.Content
-	standing := consents[a.Purpose]
-	endsIt := func(e *ledger.ConsentEvent) bool {
-		return e.Time >= a.Consented && mapping.Standing{Status: e.Status}.Ended()
-	}
-	removed := func(id string) bool {
-		c := connections.Get(tx, id)
-		return c == nil || c.State != Active
-	}
-	sink, sinkErr := member(tx, a.Sink)
-	_, purposeErr := consent.Purpose(tx.Store.Config, a.Purpose)
 	switch {
-	case row.State == Withdrawn:
-		return Withdrawn, "the person has withdrawn it"
-	case standing.Ended() || slices.ContainsFunc(standing.History, endsIt): // a new consent needs a new authorization
-		return Withdrawn, "the consent has ended"
-	case slices.ContainsFunc(a.Connections, removed):
-		return Withdrawn, "the connection is removed"
-	case !a.Until.IsZero() && !time.Now().Before(a.Until):
-		return Withdrawn, "it has run out"
-	case row.State == Disabled:
-		return Disabled, "the person has paused it"
-	case p.Ambiguous():
-		return Disabled, "several people now share the identifier"
-	case consents.IsRestricted():
-		return Disabled, "the person's data is restricted"
-	case standing.Status != ledger.Given || purposeErr != nil:
-		return Disabled, "the consent is not in force"
-	case sinkErr != nil:
-		return Disabled, sinkErr.Error()
-	case !slices.Contains(sink.Purposes, a.Purpose):
-		return Disabled, "the sink is no longer registered for the purpose"
+	case err != nil || t.Source == Self:
+		return sink, nil, err
+	case t.Source == t.Sink:
+		return nil, nil, fault.Usage("the service %s cannot be its own source", t.Sink)
+	case t.Purpose == "":
+		return nil, nil, fault.Usage("portable data is sent only from %s itself", Self)
 	}
-	if a.Source != Self {
-		if _, err := member(tx, a.Source); err != nil {
-			return Disabled, err.Error()
-		}
+	source, err = member(tx, t.Source)
+	if err == nil && !source.IsSource() {
+		err = fault.Usage("the service %s is not a source", t.Source)
 	}
-	return Active, ""
+	return sink, source, err
 }
 
-func connected(tx *store.Tx, p *mapping.Person, name, role string) (party, error) {
-	found, err := member(tx, name)
-	if err != nil {
-		return party{}, err
+// offered lists the datasets that the terms can name.
+func (t Terms) offered(c *schemas.Config, p *mapping.Person, source *Service) []string {
+	if source != nil {
+		return source.Datasets
 	}
-	if found.Role != role {
-		return party{}, fault.Usage("the service %s is not a %s", name, role)
-	}
-	row := activeConnection(tx, p, name)
+	return ownDatasets(c, p.Members[0].Area, t.Purpose)
+}
+
+func connected(tx *store.Tx, p *mapping.Person, s *Service) (*party, error) {
+	row := activeConnection(tx, p, s.Name)
 	if row == nil {
-		return party{}, fault.Refuse("the person is not connected to %s; connect them first", name)
+		return nil, fault.Refuse("the person is not connected to %s; connect them first", s.Name)
 	}
-	return party{found, &row.Content.Connection}, nil
+	return &party{s, &row.Content.Connection}, nil
 }
 
-// ownDatasets lists those that this installation can be the source of.
+// ownDatasets lists those that this installation can be the source of, for a purpose or with "" for any.
 func ownDatasets(c *schemas.Config, area, purpose string) (names []string) {
 	for _, d := range c.Datasets {
-		if slices.Contains(d.Purposes, purpose) &&
+		if (purpose == "" || slices.Contains(d.Purposes, purpose)) &&
 			slices.ContainsFunc(d.Subjects, func(s *schemas.Subject) bool { return s.Area == area }) {
 			names = append(names, d.Name)
 		}
@@ -168,87 +131,84 @@ func resourceSet(wanted, offered []string) ([]string, error) {
 	return slices.Compact(slices.Sorted(slices.Values(wanted))), nil
 }
 
-// Authorize lets a sink fetch a resource set. The person must be connected to
-// both services and consent to the purpose. url is where this server is reached.
-func Authorize(
+// Authorize lets a sink fetch a resource set. The person must be connected to both services,
+// and consent to the purpose if it rests on that. url is where this server is reached.
+func Authorize(ctx context.Context, s *store.Store, url string, name mapping.Name, t Terms) (*Authorization, error) {
+	purpose, err := transferPurpose(s.Config, t.Purpose)
+	if err != nil {
+		return nil, err
+	}
+	return authorize(ctx, s, url, name, Authorization{Terms: t, Basis: purpose.Basis})
+}
+
+// authorize completes and stores a draft that has its Terms, Basis and any Fields.
+func authorize(
 	ctx context.Context,
 	s *store.Store,
 	url string,
 	name mapping.Name,
-	t Terms,
+	draft Authorization,
 ) (a *Authorization, err error) {
-	now := time.Now().UTC()
-	if _, err := consent.Purpose(s.Config, t.Purpose); err != nil {
-		return nil, err
-	}
-	t.Until = t.Until.UTC()
-	if !t.Until.IsZero() && (!t.Until.After(now) || t.Until.Year() > 9999) {
-		return nil, fault.Usage("the authorization ends before it is made")
-	}
-	t.Source = cmp.Or(t.Source, Self)
+	draft.ID = store.NewID()
+	draft.Created = time.Now().UTC().Truncate(time.Second)
+	draft.Until = draft.Until.UTC()
+	draft.Source = cmp.Or(draft.Source, Self)
 	err = s.Write(ctx, func(tx *store.Tx) error {
 		d := mapping.NewDirectory(tx)
 		p, err := d.FindOne(name)
 		if err != nil {
 			return err
 		}
-		sink, err := connected(tx, p, t.Sink, Sink)
-		if err != nil {
-			return err
-		}
 		id := anchor(p)
-		standing := d.Consents(p)[0][t.Purpose]
-		if !slices.Contains(sink.Purposes, t.Purpose) {
-			return fault.Refuse("the sink %s is registered only for: %s", t.Sink, strings.Join(sink.Purposes, ", "))
+		made := storedAuthorization{Authorization: draft, Person: mapping.HandleOf(s, id)}
+		if err := made.bind(tx, p, url); err != nil {
+			return err
 		}
-		if standing.Status != ledger.Given {
-			return fault.Refuse("the person's consent to %s is not in force; record it first", t.Purpose)
-		}
-		made := storedAuthorization{
-			Authorization{ID: store.NewID(), Terms: t, Created: now.Truncate(time.Second)},
-			mapping.HandleOf(s, id),
-			[]string{sink.link.ID},
-			standing.Grant.Time,
-		}
-		offered := ownDatasets(s.Config, id.Area, t.Purpose)
-		dataURL := strings.TrimSuffix(url, "/") + DataPath
-		var source *party
-		if t.Source != Self {
-			other, err := connected(tx, p, t.Source, Source)
-			if err != nil {
-				return err
+		if made.Basis == Consent {
+			standing := d.Consents(p)[0][made.Purpose]
+			if standing.Status != ledger.Given {
+				return fault.Refuse("the person's consent to %s is not in force; record it first", made.Purpose)
 			}
-			source = &other
-			offered = other.Datasets
-			dataURL = other.URL
-			made.Connections = append(made.Connections, other.link.ID)
+			made.Consented = standing.Grant.Time
 		}
-		made.Datasets, err = resourceSet(t.Datasets, offered)
-		if err != nil {
-			return err
+		row := &authorizationRow{
+			ID: made.ID, Blind: id.Blind, Service: made.Sink, Source: made.Source, State: Active, Content: made,
 		}
-		if err := made.sign(s, sink, source, dataURL); err != nil {
-			return err
-		}
-		g, err := refresh(
-			tx,
-			&authorizationRow{
-				ID:      made.ID,
-				Blind:   id.Blind,
-				Service: t.Sink,
-				Source:  t.Source,
-				State:   Active,
-				Content: made,
-			},
-		)
+		g, err := refresh(tx, row)
 		if err != nil {
 			return err
 		}
 		a = g.Authorization
-		tx.Audit(store.Event{Action: "authorize", Purpose: t.Purpose, Ref: t.Sink, People: p.Numbers()})
+		tx.Audit(store.Event{Action: "authorize", Purpose: a.Purpose, Ref: a.Sink, People: p.Numbers()})
 		return tx.Notify(made.notifications(tx, "authorization.given", id.Area))
 	})
 	return a, err
+}
+
+// bind ties a new authorization to its resource set and the person's connections, and signs its records.
+func (a *storedAuthorization) bind(tx *store.Tx, p *mapping.Person, url string) error {
+	sinkService, sourceService, err := a.services(tx)
+	if err != nil {
+		return err
+	}
+	a.Datasets, err = resourceSet(a.Datasets, a.offered(tx.Store.Config, p, sourceService))
+	if err != nil {
+		return err
+	}
+	sink, err := connected(tx, p, sinkService)
+	if err != nil {
+		return err
+	}
+	a.Connections = []string{sink.link.ID}
+	if sourceService == nil {
+		return a.sign(tx.Store, *sink, nil, strings.TrimSuffix(url, "/")+DataPath)
+	}
+	source, err := connected(tx, p, sourceService)
+	if err != nil {
+		return err
+	}
+	a.Connections = append(a.Connections, source.link.ID)
+	return a.sign(tx.Store, *sink, source, source.URL)
 }
 
 // Actions are what Change can do, with the state that each leads to.
@@ -262,7 +222,7 @@ func Change(ctx context.Context, s *store.Store, id, action string, within Bound
 	}
 	err = s.Write(ctx, func(tx *store.Tx) error {
 		row := authorizations.Get(tx, id)
-		if row == nil {
+		if row == nil || row.Content.End != nil {
 			return ErrNone
 		}
 		g, err := refresh(tx, row)

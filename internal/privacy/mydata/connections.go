@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
+	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
@@ -24,6 +25,8 @@ type Connection struct {
 type storedConnection struct {
 	Connection
 	Person mapping.Handle `json:"person"`
+
+	End *store.RecordEnd `json:"end,omitempty"` // if set, nothing else is
 }
 
 type connectionRow = store.ServiceRecord[storedConnection]
@@ -108,7 +111,7 @@ func Connect(ctx context.Context, s *store.Store, name mapping.Name, service str
 				Blind:   id.Blind,
 				Service: service,
 				State:   Active,
-				Content: storedConnection{made, mapping.HandleOf(s, id)},
+				Content: storedConnection{Connection: made, Person: mapping.HandleOf(s, id)},
 			}
 			tx.Audit(store.Event{Action: "connect", Ref: service, People: p.Numbers()})
 		}
@@ -119,15 +122,19 @@ func Connect(ctx context.Context, s *store.Store, name mapping.Name, service str
 }
 
 // Disconnect removes a connection, which withdraws the authorizations that rest on it.
+// It is refused while one of them is not up to the person.
 func Disconnect(ctx context.Context, s *store.Store, id string, within Bounds) (c *Connection, err error) {
 	err = s.Write(ctx, func(tx *store.Tx) error {
 		row := connections.Get(tx, id)
-		if row == nil {
+		if row == nil || row.Content.End != nil {
 			return ErrNone
 		}
 		p, err := owner(mapping.NewDirectory(tx), row.Content.Person)
 		if err == nil && within != nil {
 			err = within(p, "")
+		}
+		if err == nil {
+			err = refuseIfNeeded(tx, p, id)
 		}
 		if err == nil {
 			facts := ledger.Facts{Area: p.Members[0].Area, Ref: id}
@@ -137,16 +144,52 @@ func Disconnect(ctx context.Context, s *store.Store, id string, within Bounds) (
 			return err
 		}
 		tx.Audit(store.Event{Action: "disconnect", Ref: row.Service, People: p.Numbers()})
+		if _, err := restingOn(tx, p, id); err != nil {
+			return err
+		}
 		c, err = refreshConnection(tx, row)
 		return err
 	})
 	return c, err
 }
 
+// restingOn brings up to date and returns the authorizations that need one of a person's connections.
+func restingOn(tx *store.Tx, p *mapping.Person, connection string) (all []*grant, err error) {
+	for _, row := range authorizations.Under(tx, p.Blinds()...) {
+		if !slices.Contains(row.Content.Connections, connection) {
+			continue
+		}
+		g, err := refresh(tx, row)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, g)
+	}
+	return all, nil
+}
+
+func refuseIfNeeded(tx *store.Tx, p *mapping.Person, connection string) error {
+	all, err := restingOn(tx, p, connection)
+	for _, g := range all {
+		if g.Status != Withdrawn && !g.IsVoluntary() {
+			const text = "the connection is needed for the authorization %s, which rests on %s and not on consent"
+			return fault.Refuse(text, g.ID, g.Basis)
+		}
+	}
+	return err
+}
+
 // Account is connections and authorizations as they stand now.
 type Account struct {
 	Connections    []*Connection    `json:"connections"`
 	Authorizations []*Authorization `json:"authorizations"`
+}
+
+// Needs reports whether a service takes part in an authorization that the person cannot end.
+func (a Account) Needs(service string) bool {
+	return slices.ContainsFunc(a.Authorizations, func(z *Authorization) bool {
+		return z.Status != Withdrawn && !z.IsVoluntary() && (z.Sink == service || z.Source == service)
+	})
 }
 
 // Show returns a person's Account, oldest first.
@@ -169,6 +212,7 @@ func Show(ctx context.Context, s *store.Store, name mapping.Name) (account Accou
 			if err != nil {
 				return err
 			}
+			g.Shares = g.shares(tx)
 			account.Authorizations = append(account.Authorizations, g.Authorization)
 		}
 		return nil

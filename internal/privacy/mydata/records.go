@@ -1,6 +1,7 @@
 package mydata
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -27,6 +28,8 @@ type StatusRecord struct {
 	ID     string `json:"record_id"`
 	Status string `json:"status"`
 	Record string `json:"record" doc:"All of it, signed."`
+
+	DeleteCopy bool `json:"delete_copy,omitempty" doc:"The person is erased, and the sink must delete what it has fetched."`
 }
 
 // Records are what one service is given of a connection or an authorization.
@@ -35,6 +38,8 @@ type Records struct {
 	Surrogate string         `json:"surrogate_id" doc:"The person, to this service alone."`
 	Record    string         `json:"record" doc:"The signed service link record or consent record."`
 	Statuses  []StatusRecord `json:"statuses" doc:"Oldest first."`
+
+	Erased bool `json:"erased,omitempty" doc:"The person is erased. Only the id and the last status are left."`
 }
 
 // Latest returns the newest status record.
@@ -52,26 +57,37 @@ func (r *Records) extend(s *store.Store, kind, status string) (added bool, err e
 	if previous.Status == status {
 		return false, nil
 	}
+	next.Record, err = s.Signer.Sign(kind, r.statusPayload(kind, next, previous.ID, time.Now()))
+	r.Statuses = append(r.Statuses, next)
+	return true, err
+}
+
+func (r *Records) statusPayload(kind string, next StatusRecord, previous string, at time.Time) object {
 	payload := object{
 		"version":        version,
 		"record_id":      next.ID,
 		"surrogate_id":   r.Surrogate,
-		"iat":            time.Now().Unix(),
+		"iat":            at.Unix(),
 		"prev_record_id": nil,
 	}
-	if previous.ID != "" {
-		payload["prev_record_id"] = previous.ID
+	if previous != "" {
+		payload["prev_record_id"] = previous
 	}
 	if kind == LinkStatusRecord {
 		payload["slr_id"] = r.ID
-		payload["sl_status"] = status
+		payload["sl_status"] = next.Status
 	} else {
 		payload["cr_id"] = r.ID
-		payload["consent_status"] = status
+		payload["consent_status"] = next.Status
 	}
-	next.Record, err = s.Signer.Sign(kind, payload)
-	r.Statuses = append(r.Statuses, next)
-	return true, err
+	return payload
+}
+
+// Since returns the status records after one, and false if there is no such record. After an erasure
+// only the last is left, and it follows any other.
+func (r *Records) Since(id string) ([]StatusRecord, bool) {
+	at := slices.IndexFunc(r.Statuses, func(s StatusRecord) bool { return s.ID == id })
+	return r.Statuses[at+1:], at >= 0 || r.Erased
 }
 
 // party is a service with the person's connection to it.
@@ -90,9 +106,12 @@ func (a *Authorization) sign(s *store.Store, sink party, source *party, dataURL 
 			"distribution_id":  name,
 			"distribution_url": strings.TrimSuffix(dataURL, "/") + "/" + a.ID + "/" + name,
 		}
+		if fields := a.Fields[name]; fields != nil {
+			datasets[i]["fields"] = fields
+		}
 	}
 	record := func(p party, role string, specific object) (*Records, error) {
-		r := &Records{ID: a.ID + "." + p.Role, Surrogate: p.link.Surrogate}
+		r := &Records{ID: a.ID + "." + strings.ToLower(role), Surrogate: p.link.Surrogate}
 		common := object{
 			"version": version, "cr_id": r.ID, "surrogate_id": r.Surrogate, "slr_id": p.link.ID,
 			"service_description_version": strconv.Itoa(p.Version),
@@ -100,6 +119,7 @@ func (a *Authorization) sign(s *store.Store, sink party, source *party, dataURL 
 			"nbf":            a.Created.Unix(),
 			"rs_description": object{"resource_set": object{"rs_id": a.ID, "dataset": datasets}},
 		}
+		common["legal_basis"] = a.Basis
 		if !a.Until.IsZero() {
 			common["exp"] = a.Until.Unix()
 		}

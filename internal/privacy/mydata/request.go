@@ -45,20 +45,30 @@ func (r *Request) Acting(ctx context.Context) context.Context {
 	return store.WithActor(ctx, "service:"+r.from.Name)
 }
 
-func openRequest(tx *store.Tx, text string) *Request {
+// openSigned returns the registered service that has signed a text, or nil, and what it has signed.
+func openSigned(tx *store.Tx, text string) (from *Service, payload []byte) {
 	jws, err := jose.ParseSignedCompact(text, []jose.SignatureAlgorithm{jose.EdDSA, jose.ES256, jose.RS256})
 	if err != nil {
-		return nil
+		return nil, nil
 	}
-	r := &Request{from: service(tx, jws.Signatures[0].Protected.KeyID)}
-	if r.from == nil {
-		return nil
+	from = service(tx, jws.Signatures[0].Protected.KeyID)
+	if from == nil {
+		return nil, nil
 	}
-	key, _ := r.from.publicKey() // checked when it was registered
-	payload, err := jws.Verify(key.Key)
+	key, _ := from.publicKey() // checked when it was registered
+	payload, err = jws.Verify(key.Key)
 	if err != nil {
+		return nil, nil
+	}
+	return from, payload
+}
+
+func openRequest(tx *store.Tx, text string) *Request {
+	from, payload := openSigned(tx, text)
+	if from == nil {
 		return nil
 	}
+	r := &Request{from: from}
 	if err := json.Unmarshal(payload, r); err != nil {
 		return nil
 	}

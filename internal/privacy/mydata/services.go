@@ -1,29 +1,28 @@
 // Package mydata is the MyData operator: a registry of services, people's
 // connections to them, authorizations of resource sets, and the transfers that
-// those allow. An authorization never outlasts the consent that it rests on.
+// those allow. An authorization never outlasts the basis that it rests on.
 package mydata
 
 import (
 	"context"
 	"encoding/json"
-	"net/url"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
 	"github.com/tokenlake/tokenlake/internal/fault"
-	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
-	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // The roles of a service.
 const (
 	Sink   = "sink"   // it uses data
 	Source = "source" // it has data
+	Both   = "both"
 )
 
 // Self is the name of the source that this installation is.
@@ -41,13 +40,58 @@ const (
 // Description is what a service is registered with.
 type Description struct {
 	Name        string         `json:"service_id"`
-	Role        string         `json:"role" enum:"sink,source"`
+	Role        string         `json:"role" enum:"sink,source,both"`
 	Description string         `json:"description,omitempty" maxLength:"500" doc:"For the people who are asked."`
 	Key         map[string]any `json:"key" doc:"The public JWK that checks its requests: Ed25519, P-256 or RSA."`
 	Rulebook    string         `json:"rulebook" doc:"The version that it has accepted."`
 	Purposes    []string       `json:"purposes,omitempty" doc:"For a sink: those that it may be authorized for."`
 	Datasets    []string       `json:"datasets,omitempty" doc:"For a source: those that it offers."`
 	URL         string         `json:"url,omitempty" doc:"For a source: its Data API."`
+
+	Fields      map[string][]string `json:"fields,omitempty" doc:"For a source: by dataset, the fields that it hands over. People are shown them."`
+	Portability bool                `json:"portability,omitempty" doc:"For a sink: people may have their portable data sent to it."`
+	ReturnURLs  []string            `json:"return_urls,omitempty" doc:"Where the wallet may send back the people whom it asks."`
+}
+
+// IsSink reports whether the service uses data.
+func (d *Description) IsSink() bool { return d.Role == Sink || d.Role == Both }
+
+// IsSource reports whether the service has data.
+func (d *Description) IsSource() bool { return d.Role == Source || d.Role == Both }
+
+// AddFields adds to Fields those that are given as DATASET.FIELD.
+func (d *Description) AddFields(paths []string) error {
+	for _, path := range paths {
+		longest := "" // a dataset's name may have dots
+		for _, dataset := range d.Datasets {
+			if strings.HasPrefix(path, dataset+".") && len(dataset) > len(longest) {
+				longest = dataset
+			}
+		}
+		if longest == "" {
+			return fault.Usage("a field is DATASET.FIELD, with one of the service's datasets")
+		}
+		if d.Fields == nil {
+			d.Fields = map[string][]string{}
+		}
+		d.Fields[longest] = append(d.Fields[longest], path[len(longest)+1:])
+	}
+	return nil
+}
+
+// mayHave refuses a purpose that a sink is not registered for. With "" it is a person's portable data.
+func (d *Description) mayHave(purpose string) error {
+	switch {
+	case !d.IsSink():
+		return fault.Usage("the service %s is not a sink", d.Name)
+	case purpose == "" && !d.Portability:
+		return fault.Refuse("the sink %s is not registered to receive portable data", d.Name)
+	case purpose != "" && len(d.Purposes) == 0:
+		return fault.Refuse("the sink %s is registered only to receive portable data", d.Name)
+	case purpose != "" && !slices.Contains(d.Purposes, purpose):
+		return fault.Refuse("the sink %s is registered only for: %s", d.Name, strings.Join(d.Purposes, ", "))
+	}
+	return nil
 }
 
 // Service is a registered service.
@@ -77,39 +121,6 @@ func (d *Description) publicKey() (key jose.JSONWebKey, ok bool) {
 		err = key.UnmarshalJSON(text)
 	}
 	return key, err == nil && key.Valid() && key.IsPublic()
-}
-
-func (d *Description) check(c *schemas.Config) error {
-	address, err := url.Parse(d.URL)
-	reachable := err == nil && address.Host != "" && (address.Scheme == "https" || address.Scheme == "http") &&
-		address.User == nil &&
-		address.RawQuery == ""
-	switch _, isKey := d.publicKey(); {
-	case c.MyData == nil:
-		return errOff
-	case !namePattern.MatchString(d.Name) || d.Name == Self:
-		return fault.Usage("a service's name is up to 64 letters, digits, dots, _ and -, and is not %s", Self)
-	case d.Rulebook != c.MyData.Rulebook:
-		return fault.Usage("a service must have accepted the current rulebook, %s", c.MyData.Rulebook)
-	case !isKey:
-		return fault.Usage("the key is not a public JWK; the private half stays with the service")
-	case len(d.Description) > 500:
-		return fault.Usage("a description is at most 500 bytes")
-	case d.Role != Sink && d.Role != Source:
-		return fault.Usage("the role is sink or source")
-	case d.Role == Sink && (len(d.Purposes) == 0 || len(d.Datasets) > 0 || d.URL != ""):
-		return fault.Usage("a sink has purposes, and no datasets or url")
-	case d.Role == Source && (len(d.Purposes) > 0 || len(d.Datasets) == 0 || !reachable):
-		return fault.Usage("a source has datasets and a url such as https://HOST/data, and no purposes")
-	case slices.ContainsFunc(d.Datasets, func(name string) bool { return !namePattern.MatchString(name) }):
-		return fault.Usage("a dataset's name is up to 64 letters, digits, dots, _ and -")
-	}
-	for _, name := range d.Purposes {
-		if _, err := consent.Purpose(c, name); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func serviceOf(tx *store.Tx, d *store.ServiceRecord[Service]) *Service {
@@ -144,8 +155,8 @@ func Register(ctx context.Context, s *store.Store, d Description, replace bool) 
 			action = "service add"
 		case !replace:
 			return fault.Refuse("a service named %s exists; choose another name, or update that one", d.Name)
-		case row.Content.Role != d.Role:
-			return fault.Refuse("a service keeps its role; register the other under another name")
+		case row.Content.Role != d.Role && d.Role != Both:
+			return fault.Refuse("a service keeps its role, since records rest on it; it can take the role both")
 		}
 		if row.Content.Rulebook != d.Rulebook {
 			row.Content.Accepted = time.Now().UTC().Truncate(time.Second)

@@ -1,6 +1,7 @@
 package mydata
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -9,10 +10,8 @@ import (
 
 	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/crypto/signed"
-	"github.com/tokenlake/tokenlake/internal/privacy/consent"
 	"github.com/tokenlake/tokenlake/internal/privacy/export"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
-	"github.com/tokenlake/tokenlake/mapping"
 )
 
 // DataPath is where sinks fetch from this installation. Consent records name it.
@@ -24,6 +23,8 @@ const DataPath = "/v1/mydata/data"
 type Refusal struct {
 	text string
 	of   *grant
+
+	End *StatusRecord // the service's last status, if the person is erased
 }
 
 func (r *Refusal) Error() string { return r.text }
@@ -47,32 +48,13 @@ func logRefusal(ctx context.Context, s *store.Store, action string, err error) e
 	return r
 }
 
+func (g *grant) refuse(text string) error { return &Refusal{text: text, of: g} }
+
 func (g *grant) active() error {
 	if g.Status != Active {
-		return &Refusal{"the authorization is " + g.Status, g}
+		return g.refuse("the authorization is " + g.Status)
 	}
 	return nil
-}
-
-// byRecord returns the authorization of one of a service's own consent records.
-func byRecord(tx *store.Tx, from *Service, id string) (*grant, *Records, error) {
-	resourceSet, role, _ := strings.Cut(id, ".")
-	row := authorizations.Get(tx, resourceSet)
-	if row == nil || role != from.Role || from.Name != row.Service && from.Name != row.Source {
-		return nil, nil, &Refusal{text: "the service has no consent record with this id"}
-	}
-	g, err := refresh(tx, row)
-	if err != nil {
-		return nil, nil, err
-	}
-	return g, g.records(from), nil
-}
-
-func (a *Authorization) records(of *Service) *Records {
-	if of.Role == Source {
-		return a.ForSource
-	}
-	return a.ForSink
 }
 
 // proof is the operator's word that a sink was authorized a moment ago.
@@ -96,12 +78,18 @@ type AuthToken struct {
 // Prove gives a sink a short-lived proof of the authorization behind one of its consent records.
 func Prove(ctx context.Context, s *store.Store, r *Request, id string) (out AuthToken, err error) {
 	err = s.Write(ctx, func(tx *store.Tx) error {
-		g, _, err := byRecord(tx, r.from, id)
+		row, role, err := byRecord(tx, r.from, id)
+		switch {
+		case err != nil:
+			return err
+		case role != Sink:
+			return &Refusal{text: "only a sink gets proofs"}
+		case row.Content.End != nil:
+			return refuseErased(s, row, Sink)
+		}
+		g, err := refresh(tx, row)
 		if err != nil {
 			return err
-		}
-		if r.from.Role != Sink {
-			return &Refusal{text: "only a sink gets proofs"}
 		}
 		if err := g.active(); err != nil {
 			return err
@@ -128,29 +116,36 @@ func admit(tx *store.Tx, r *Request, source, resourceSet, dataset string) (*gran
 		return nil, nil, &Refusal{text: "the proof is not this operator's"}
 	}
 	row := authorizations.Get(tx, p.ResourceSet)
-	if row == nil {
+	switch {
+	case row == nil || row.Content.End != nil && (row.Service != r.from.Name || row.Source != source):
 		return nil, nil, &Refusal{text: "the authorization no longer exists"}
+	case row.Content.End != nil && source == Self:
+		return nil, nil, refuseErased(tx.Store, row, Sink)
+	case row.Content.End != nil: // it is the source that asks
+		return nil, nil, refuseErased(tx.Store, row, Source)
 	}
 	g, err := refresh(tx, row)
 	switch {
 	case err != nil:
 		return nil, nil, err
 	case g.Sink != r.from.Name:
-		return nil, nil, &Refusal{"the proof is another sink's", g}
+		return nil, nil, g.refuse("the proof is another sink's")
 	case g.Source != source || g.ID != resourceSet || dataset != "" && !slices.Contains(g.Datasets, dataset):
-		return nil, nil, &Refusal{"the proof is for another resource", g}
+		return nil, nil, g.refuse("the proof is for another resource")
 	case g.Status == Active && time.Now().Unix() >= p.Expires:
-		return nil, nil, &Refusal{"the proof has expired; get a new one", g}
-	case dataset != "":
-		return g, []string{dataset}, g.active()
+		return nil, nil, g.refuse("the proof has expired; get a new one")
 	}
-	return g, g.Datasets, g.active()
+	datasets := g.Datasets
+	if dataset != "" {
+		datasets = []string{dataset}
+	}
+	return g, datasets, cmp.Or(g.active(), g.refuseRepeat(datasets))
 }
 
 // Data is what a sink gets.
 type Data struct {
 	Surrogate string                      `json:"surrogate_id"`
-	Purpose   string                      `json:"purpose"`
+	Purpose   string                      `json:"purpose" doc:"Empty for a person's portable data."`
 	Datasets  map[string][]parquet.Record `json:"datasets" doc:"The person's rows, with the real values that the purpose covers."`
 }
 
@@ -167,21 +162,20 @@ func Fetch(ctx context.Context, s *store.Store, r *Request, resourceSet, dataset
 		return nil, logRefusal(ctx, s, "fetch", err)
 	}
 	out := &Data{g.ForSink.Surrogate, g.Purpose, map[string][]parquet.Record{}}
-	e, err := export.Gather(
-		ctx,
-		s,
-		export.Request{
-			Name:     g.name,
-			Right:    export.Portability,
-			Purpose:  g.Purpose,
-			Datasets: datasets,
-			Ref:      g.ID,
-			Action:   "fetch",
-			Confirm:  judge,
-		},
-	)
-	if errors.Is(err, export.ErrUnknown) { // erased meanwhile
-		err = &Refusal{text: "the authorization no longer exists"}
+	e, err := export.Gather(ctx, s, export.Request{
+		Name:     g.name,
+		Right:    export.Portability,
+		Purpose:  g.Purpose,
+		Datasets: datasets,
+		Fields:   g.Fields,
+		Ref:      g.ID,
+		Action:   "fetch",
+		Whole:    true,
+		Confirm:  judge,
+		Use:      func(tx *store.Tx) error { return g.use(tx, datasets) },
+	})
+	if errors.Is(err, export.ErrUnknown) { // perhaps erased meanwhile
+		err = cmp.Or[error](s.Write(ctx, judge), &Refusal{text: "there is no data of the person"})
 	}
 	if err != nil {
 		return nil, logRefusal(ctx, s, "fetch", err)
@@ -193,15 +187,6 @@ func Fetch(ctx context.Context, s *store.Store, r *Request, resourceSet, dataset
 	return out, nil
 }
 
-// afterUse puts the end of a one-time consent into the ledger at once.
-func afterUse(ctx context.Context, s *store.Store, g *grant) {
-	if g.once {
-		if err := consent.Expire(context.WithoutCancel(ctx), s); err != nil {
-			s.Log.Warn("could not complete the end of a consent; will try again", "error", err)
-		}
-	}
-}
-
 // Clearance is the answer to a source that asks about a sink's request.
 type Clearance struct {
 	Sink      string   `json:"sink"`
@@ -209,6 +194,8 @@ type Clearance struct {
 	Surrogate string   `json:"surrogate_id" doc:"The person, as the source knows them."`
 	Purpose   string   `json:"purpose"`
 	Datasets  []string `json:"datasets"`
+
+	Fields map[string][]string `json:"fields,omitempty" doc:"By dataset, the fields that the person was shown. Hand over no others."`
 }
 
 // Clear does for another source what Fetch does for this one, short of the
@@ -221,7 +208,7 @@ func Clear(ctx context.Context, s *store.Store, r *Request) (out Clearance, err 
 	}
 	var resource string
 	var addressed bool
-	if sinks != nil && r.from.Role == Source && sinks.Method == "GET" {
+	if sinks != nil && r.from.IsSource() && sinks.Method == "GET" {
 		resource, addressed = strings.CutPrefix(sinks.Host+sinks.Path, withoutScheme(r.from.URL)+"/")
 	}
 	if !addressed {
@@ -238,6 +225,7 @@ func Clear(ctx context.Context, s *store.Store, r *Request) (out Clearance, err 
 		out.Record = g.ForSource.ID
 		out.Surrogate = g.ForSource.Surrogate
 		out.Purpose = g.Purpose
+		out.Fields = g.Fields
 		// Only the source knows how many values it hands over, so datasets are counted.
 		tx.Audit(
 			store.Event{
@@ -248,11 +236,9 @@ func Clear(ctx context.Context, s *store.Store, r *Request) (out Clearance, err 
 				People:  g.person.Numbers(),
 			},
 		)
-		return mapping.UseConsent(tx, g.person, g.Purpose)
+		return g.use(tx, out.Datasets)
 	})
-	if errors.Is(err, mapping.ErrStale) {
-		err = &Refusal{"the authorization is " + Withdrawn, g}
-	} else if err == nil {
+	if err == nil {
 		afterUse(ctx, s, g)
 	}
 	return out, logRefusal(ctx, s, "fetch", err)

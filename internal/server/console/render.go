@@ -46,13 +46,13 @@ func serveStatic(v *visit) error {
 	return nil
 }
 
-// templates has each page by its file's name, together with layout.html and parts.html.
+// templates has each page by its file's name, together with layout.html and the shared parts.
 var templates = sync.OnceValue(func() map[string]*template.Template {
 	shared := template.Must(
 		template.New("layout.html").
 			Option("missingkey=error").
 			Funcs(functions).
-			ParseFS(files, "templates/layout.html", "templates/parts.html"),
+			ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/service_parts.html"),
 	)
 	entries, _ := files.ReadDir("templates") // embedded
 	all := map[string]*template.Template{}

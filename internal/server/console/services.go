@@ -1,7 +1,6 @@
 package console
 
 import (
-	"context"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -16,13 +15,6 @@ func init() {
 		"POST /services":        form(registerService, showServices),
 		"POST /services/status": form(suspendService, showServices),
 	}})
-	add(
-		section{
-			audience: people,
-			path:     "/wallet",
-			routes:   routes{"POST /wallet/authorizations": own(withdrawOwnAuthorization)},
-		},
-	)
 }
 
 func showServices(v *visit) error {
@@ -30,7 +22,13 @@ func showServices(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return v.render("services", "Sources and sinks", data{"Services": all})
+	var purposes []string
+	for _, p := range v.Store.Config.Purposes {
+		if slices.Contains(mydata.TransferBases, p.Basis) {
+			purposes = append(purposes, p.Name)
+		}
+	}
+	return v.render("services", "Sources and sinks", data{"Services": all, "Purposes": purposes})
 }
 
 func registerService(v *visit) error {
@@ -42,6 +40,11 @@ func registerService(v *visit) error {
 		Purposes:    v.r.PostForm["purposes"],
 		Datasets:    strings.Fields(strings.ReplaceAll(v.field("datasets"), ",", " ")),
 		URL:         v.field("url"),
+		Portability: v.field("portability") != "",
+		ReturnURLs:  strings.Fields(v.field("return_urls")),
+	}
+	if err := d.AddFields(strings.Fields(strings.ReplaceAll(v.field("fields"), ",", " "))); err != nil {
+		return err
 	}
 	if err := json.Unmarshal([]byte(v.field("key")), &d.Key); err != nil {
 		return fault.Usage("paste the service's public key as a JWK")
@@ -58,33 +61,4 @@ func suspendService(v *visit) error {
 		return err
 	}
 	return v.redirect("/services", "The service "+s.Name+" is "+strings.ToLower(s.Status)+".")
-}
-
-// ownAuthorizations returns those that the person can still withdraw.
-func (v *visit) ownAuthorizations(me *self) ([]*mydata.Authorization, error) {
-	if v.Store.Config.MyData == nil {
-		return nil, nil
-	}
-	account, err := mydata.Show(v.ctx, v.Store, me.name)
-	return slices.DeleteFunc(
-		account.Authorizations,
-		func(a *mydata.Authorization) bool { return a.Status == mydata.Withdrawn },
-	), err
-}
-
-// withdrawOwnAuthorization looks for the form's id only among the person's own.
-func withdrawOwnAuthorization(v *visit, me *self) error {
-	all, err := v.ownAuthorizations(me)
-	if err != nil {
-		return err
-	}
-	id := v.field("authorization")
-	if !slices.ContainsFunc(all, func(a *mydata.Authorization) bool { return a.ID == id }) {
-		return notFound("permission")
-	}
-	a, err := mydata.Change(context.WithoutCancel(v.ctx), v.Store, id, "withdraw", nil)
-	if err != nil {
-		return err
-	}
-	return v.redirect("/wallet", label(a.Sink)+" can no longer fetch this data.")
 }

@@ -159,14 +159,14 @@ func showChoices(v *visit, me *self) error {
 			needed = append(needed, u)
 		}
 	}
-	allowed, err := v.ownAuthorizations(me)
+	services, err := v.ownServices(me)
 	if err != nil {
 		return err
 	}
 	return v.render(
 		"wallet",
 		"Your choices",
-		data{"Me": me, "Allowed": allowed, "Chosen": chosen, "Needed": needed, "Erased": me.erased},
+		data{"Me": me, "Services": services, "Chosen": chosen, "Needed": needed, "Erased": me.erased},
 	)
 }
 

@@ -44,7 +44,7 @@ func TestTheNextFetchAfterAWithdrawalIsRefusedAndLogged(t *testing.T) {
 			}
 			f.call("coach", "GET /cr", "", 200, `"status":"Withdrawn"`)
 			f.Run("erase", ann, "--yes")
-			f.call("coach", "GET /cr", "", 200, `"items":[]`)
+			f.call("coach", "GET /cr", "", 200, `"delete_copy":true`)
 		})
 	}
 }
@@ -201,7 +201,7 @@ func TestWhatCannotBeRegisteredOrAuthorizedIsExplained(t *testing.T) {
 	}
 	f.Fails(2, "private half", add(keyOf("x"), "x", "v1", "advice")...)
 	f.Fails(2, "current rulebook", add(keyOf("x").Public(), "x", "v0", "advice")...)
-	f.Fails(2, "not on consent", add(keyOf("x").Public(), "x", "v1", "service")...)
+	f.Fails(2, "advice", add(keyOf("x").Public(), "x", "v1", "advise")...)
 	f.Fails(1, "exists", add(keyOf("x").Public(), "coach", "v1", "advice")...)
 	f.Fails(1, "not connected", "services", "authorize", "customer_id=bob", "coach", "advice")
 	f.Run("services", "connect", "customer_id=bob", "coach")
@@ -235,10 +235,10 @@ func TestARestoredStoreKeepsErasuresWithdrawalsAndSuspensions(t *testing.T) {
 	}
 	s.Fails(1, "is erased", "services", "connect", ann, "coach")
 	s.server = s.Serve()
-	s.call("coach", "GET /auth_token/"+sets[0]+".sink", "", 403, "no consent record")
+	s.call("coach", "GET /auth_token/"+sets[0]+".sink", "", 403, "delete your copy")
 	s.call("coach", "GET /auth_token/"+sets[1]+".sink", "", 403, "Withdrawn")
 	s.call("rival", "GET /slr", "", 403, "suspended")
-	if left := s.call("coach", "GET /slr", "", 200, "")["items"].([]any); len(left) != 1 {
+	if left := fmt.Sprint(s.call("coach", "GET /slr", "", 200, "")); strings.Count(left, "status:Active") != 1 {
 		t.Errorf("the connections are %v", left)
 	}
 }

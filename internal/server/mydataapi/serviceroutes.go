@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -43,6 +42,22 @@ func (o operator) authenticate(ctx context.Context, in Signed) (context.Context,
 	return nil, nil, huma.ErrorWithHeaders(unauthorized, http.Header{"Www-Authenticate": {"PoP"}})
 }
 
+// endProblem is the refusal that follows an erasure.
+type endProblem struct {
+	*huma.ErrorModel
+	introspection
+}
+
+// forbidden answers a refusal. It is no auth.Forbidden, which would be logged again.
+func forbidden(r *mydata.Refusal) error {
+	if r.End == nil {
+		return huma.Error403Forbidden(r.Error())
+	}
+	const status = http.StatusForbidden
+	problem := &huma.ErrorModel{Status: status, Title: http.StatusText(status), Detail: r.Error()}
+	return &endProblem{problem, introspectionOf(*r.End)}
+}
+
 // forServices adds a route that a registered service calls with a signed request.
 func forServices[I, O any, P interface {
 	*I
@@ -61,7 +76,7 @@ func forServices[I, O any, P interface {
 		}
 		out, err := handle(ctx, r, in)
 		if refusal, refused := errors.AsType[*mydata.Refusal](err); refused {
-			return nil, huma.Error403Forbidden(refusal.Error()) // not auth.Forbidden, which would be logged again
+			return nil, forbidden(refusal)
 		}
 		return api.Reply(out, err)
 	})
@@ -120,6 +135,12 @@ type introspection struct {
 	Latest string `json:"csr_id"`
 	Status string `json:"consent_status" enum:"Active,Disabled,Withdrawn"`
 	Record string `json:"csr"`
+
+	DeleteCopy bool `json:"delete_copy,omitempty" doc:"The person is erased, and the sink must delete what it has fetched."`
+}
+
+func introspectionOf(s mydata.StatusRecord) introspection {
+	return introspection{s.ID, s.Status, s.Record, s.DeleteCopy}
 }
 
 type missing struct {
@@ -149,8 +170,7 @@ func (o operator) records() {
 			if err != nil {
 				return introspection{}, err
 			}
-			latest := found.Latest()
-			return introspection{latest.ID, latest.Status, latest.Record}, nil
+			return introspectionOf(found.Latest()), nil
 		})
 	forServices(o, "GET /v1/mydata/consent/{cr_id}/missing_since/{csr_id}", "Get the status records after one",
 		func(ctx context.Context, r *mydata.Request, in *sincePath) (missing, error) {
@@ -158,11 +178,11 @@ func (o operator) records() {
 			if err != nil {
 				return missing{}, err
 			}
-			at := slices.IndexFunc(found.Statuses, func(s mydata.StatusRecord) bool { return s.ID == in.Since })
-			if at < 0 {
+			later, known := found.Since(in.Since)
+			if !known {
 				return missing{}, huma.Error404NotFound("the consent record has no such status record")
 			}
-			return missing{found.Statuses[at+1:]}, nil
+			return missing{later}, nil
 		})
 	forServices(o, "GET /v1/mydata/slr", "List the service's link records",
 		func(ctx context.Context, r *mydata.Request, in *listing) (api.Page[*mydata.Records], error) {

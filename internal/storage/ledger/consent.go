@@ -54,7 +54,10 @@ type ConsentEvent struct {
 	Explicit bool   `json:"explicit,omitempty"`
 	Notice   string `json:"notice,omitempty"`
 
-	Of     string `json:"of,omitempty"` // for Expired: the event that gave it
+	// For makes a pause the partial use of a one-time consent, and names the authorization that may have the rest.
+	For string `json:"for,omitempty"`
+
+	Of     string `json:"of,omitempty"` // for Expired, and with For: the event that gave it
 	Record string `json:"record"`       // all this, signed
 
 	// Holders are the identifier that was named, and the identities that link to

@@ -114,10 +114,10 @@ func (tx *Tx) SettleConsents(blinds []keys.Blind, now int64) {
 	tx.execIn("UPDATE consents SET due = NULL WHERE due <= ? AND blind IN (*)", blindKeys(blinds), now)
 }
 
-// forgetConsents deletes the events and service records of removed identifiers, and of
+// forgetConsents deletes the events and ends the service records of removed identifiers, and of
 // those that only the removed identities link to. Only an erasure deletes a no: it still
 // holds for someone who returns after their retention has ended.
-func (tx *Tx) forgetConsents(kind ledger.Kind, targets []ledger.Target, gone []int64) {
+func (tx *Tx) forgetConsents(entry *ledger.Entry, targets []ledger.Target, gone []int64) {
 	if !tx.HasConsents() && !tx.hasServiceRecords() {
 		return
 	}
@@ -127,8 +127,8 @@ func (tx *Tx) forgetConsents(kind ledger.Kind, targets []ledger.Target, gone []i
 	}
 	linked := tx.linkedOnlyBy(gone)
 	forgotten := slices.Concat(removed, linked)
-	tx.execIn("DELETE FROM dealings WHERE blind IN (*)", blindKeys(forgotten))
-	if kind == ledger.Erasure {
+	tx.endServiceRecords(forgotten, entry.Time)
+	if entry.Kind == ledger.Erasure {
 		tx.execIn("DELETE FROM consents WHERE mark = 0 AND blind IN (*)", blindKeys(linked))
 		tx.execIn("DELETE FROM consents WHERE blind IN (*)", blindKeys(removed))
 		return

@@ -11,7 +11,7 @@ import (
 )
 
 // ServiceRecord is a document about an outside service. It holds no personal value,
-// and is deleted when its person is removed.
+// and only its RecordEnd stays when its person is removed.
 type ServiceRecord[T any] struct {
 	ID      string
 	Blind   keys.Blind // zero if it is about nobody
@@ -62,18 +62,18 @@ func (k ServiceRecords[T]) Under(tx *Tx, blinds ...keys.Blind) (all []*ServiceRe
 	return all
 }
 
-// Of returns up to limit that name a service, in the order of their ids and
-// after the given one. With asSource it is looked for as their Source.
-func (k ServiceRecords[T]) Of(tx *Tx, service string, asSource bool, after string, limit int) []*ServiceRecord[T] {
+// Of returns up to limit that name a service, as their Service or their Source, in
+// the order of their ids and after the given one.
+func (k ServiceRecords[T]) Of(tx *Tx, service, after string, limit int) (all []*ServiceRecord[T]) {
 	if !storable(after) {
 		return nil
 	}
-	column := map[bool]string{false: "service", true: "source"}[asSource]
-	return k.query(
-		tx,
-		selectServiceRecords+column+" = ? AND id > ? ORDER BY id LIMIT ?",
-		[]any{string(k), service, after, limit},
-	)
+	for _, column := range []string{"service", "source"} { // each has its index
+		query := selectServiceRecords + column + " = ? AND id > ? ORDER BY id LIMIT ?"
+		all = append(all, k.query(tx, query, []any{string(k), service, after, limit})...)
+	}
+	slices.SortFunc(all, func(a, b *ServiceRecord[T]) int { return strings.Compare(a.ID, b.ID) })
+	return all[:min(limit, len(all))]
 }
 
 // Put adds one, or replaces its content.

@@ -71,7 +71,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	)
 	tx.leaveSharedIdentifiers(gone, identities)
 	if e.Kind != ledger.Consent {
-		tx.forgetConsents(e.Kind, whole, gone)
+		tx.forgetConsents(e, whole, gone)
 	}
 	if e.Kind == ledger.Erasure {
 		tx.disownLinks(gone, identities, targets)
