@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -9,7 +10,7 @@ import (
 	"github.com/tokenlake/tokenlake/test/site"
 )
 
-func TestItFetchesUntilThePersonWithdraws(t *testing.T) {
+func TestItFetchesUntilThePersonWithdrawsAndDeletesOnceTheyAreErased(t *testing.T) {
 	s := site.New(t, `
 mydata: {rulebook: v1}
 purposes: {service: {basis: contract}, advice: {basis: consent, value_types: [name]}}
@@ -55,5 +56,14 @@ datasets:
 	if last := log[len(log)-1].(site.Object); len(log) != 2 ||
 		fmt.Sprint(last["by"], " ", last["refused"]) != "coach true" {
 		t.Errorf("the person's log is %v", log)
+	}
+	if len(leak.InFiles(t, s.Path("coach.key.copies"), `"name":"Ann"`)) != 1 {
+		t.Fatal("the sink has kept no copy")
+	}
+	s.Run("erase", "customer_id=42", "--yes")
+	got := sink("coach", url)
+	left, err := os.ReadDir(s.Path("coach.key.copies"))
+	if err != nil || len(left) > 0 || !strings.Contains(got, `"deleted":true`) {
+		t.Errorf("after the erasure it says %s and keeps %v: %v", got, left, err)
 	}
 }

@@ -47,10 +47,16 @@ func (a *app) demo() *cobra.Command {
 			listening, err := server.Listen(s, *listen)
 			if err != nil {
 				return err
-			} else if err := demo.Stage(ctx, s, listening.URL, out); err != nil {
+			}
+			stopSink, err := demo.StartSink(ctx, s, folder, listening.URL, out)
+			if err != nil {
 				return err
 			}
-			return serve(ctx, listening)
+			err = demo.Stage(ctx, s, listening.URL, out)
+			if err == nil {
+				err = serve(ctx, listening)
+			}
+			return errors.Join(err, stopSink())
 		})(cmd, args)
 	}
 	return c

@@ -32,12 +32,15 @@ const controller = `controller:
   jurisdiction: FI
   policy_url: https://example.org/privacy
 
+mydata: {rulebook: "1"}
+
 purposes:
 `
 
 const morePurposes = `Handle your bookings}
   marketing: {basis: consent, description: Send you offers by email, value_types: [email, first_name], notice: v1}
   partners: {basis: consent, description: Suggest hotels at your destination, value_types: [email, postal_code], recipients: [Example Hotels]}
+  advice: {basis: consent, description: Get travel advice, value_types: [first_name]}
   fraud: {basis: legitimate_interests, description: Prevent payment fraud, value_types: [ip, email]}
 `
 

@@ -256,4 +256,5 @@ func tour(t *testing.T, b *testenv.Browser) {
 	press("Your data", "wallet-data", "Bookings")
 	press("Who has seen it", "wallet-history", "Newsletter", "Refused")
 	press("Erase your data", "wallet-erasure", "Before you ask")
+	sinkAsks(t, b, printed.match(`in their wallet: +(http://\S+)`))
 }
