@@ -41,12 +41,33 @@ func (e indexEntry) put(page []byte) {
 	binary.BigEndian.PutUint32(page[5:], uint32(e.owner))
 }
 
-// eachEntry visits the entries that are not blank, with their bytes.
-func eachEntry(page []byte, visit func(e indexEntry, raw []byte)) {
+// eachEntry visits the entries that are not blank.
+func eachEntry(page []byte, visit func(indexEntry)) {
 	for ; len(page) >= entrySize; page = page[entrySize:] {
-		owner := int64(page[4])<<32 | int64(binary.BigEndian.Uint32(page[5:]))
-		if owner != 0 {
-			visit(indexEntry{binary.BigEndian.Uint32(page), owner}, page[:entrySize])
+		if e := readEntry(page); e.owner != 0 {
+			visit(e)
+		}
+	}
+}
+
+func readEntry(raw []byte) indexEntry {
+	return indexEntry{binary.BigEndian.Uint32(raw), int64(raw[4])<<32 | int64(binary.BigEndian.Uint32(raw[5:]))}
+}
+
+// eachMatch visits the entries that have one of some sorted hashes, with their offsets. A long list of
+// people reads most pages of a large store, so one byte of the hash rules out nearly every other entry.
+func eachMatch(page []byte, wanted []uint32, visit func(e indexEntry, at int)) {
+	var isLastByte [256]bool
+	for _, hash := range wanted {
+		isLastByte[byte(hash)] = true
+	}
+	for at := 0; at+entrySize <= len(page); at += entrySize {
+		if !isLastByte[page[at+3]] {
+			continue
+		}
+		e := readEntry(page[at:])
+		if _, isWanted := slices.BinarySearch(wanted, e.hash); isWanted && e.owner != 0 {
+			visit(e, at)
 		}
 	}
 }
@@ -100,39 +121,39 @@ func (tx *Tx) find(ix index, after IndexMark, hashes []uint32, visit func(indexE
 		}
 	}
 	tx.eachPage(stored, hashes, func(_ int64, page []byte, wanted []uint32) {
-		eachEntry(page, func(e indexEntry, _ []byte) {
-			if _, isWanted := slices.BinarySearch(wanted, e.hash); isWanted {
-				visit(e)
-			}
-		})
+		eachMatch(page, wanted, func(e indexEntry, _ int) { visit(e) })
 	})
 	return after
 }
 
 // eachPage visits the pages that can have these sorted hashes, each with the hashes that it can have.
+// The runs are in order. visit must not keep or change a page.
 func (tx *Tx) eachPage(runs []indexRun, hashes []uint32, visit func(id int64, page []byte, wanted []uint32)) {
-	wanted := map[int64][]uint32{}
+	var ids []int64
+	var wanted [][]uint32 // for each of ids
 	for _, r := range runs {
 		for from, to := 0, 0; from < len(hashes); from = to {
 			page := r.pageOf(hashes[from])
 			for to < len(hashes) && r.pageOf(hashes[to]) == page {
 				to++
 			}
-			wanted[page] = hashes[from:to]
+			ids = append(ids, page)
+			wanted = append(wanted, hashes[from:to])
 		}
 	}
 	var id int64
-	var page []byte
-	ids := numberKeys(slices.Collect(maps.Keys(wanted)))
-	const query = "SELECT id, entries FROM index_pages WHERE id IN (*)"
-	tx.eachIn(query, ids, func() { visit(id, page, wanted[id]) }, &id, &page)
+	var page sql.RawBytes
+	tx.eachIn("SELECT id, entries FROM index_pages WHERE id IN (*)", numberKeys(ids), func() {
+		i, _ := slices.BinarySearch(ids, id)
+		visit(id, page, wanted[i])
+	}, &id, &page)
 }
 
 // eachInRun visits all entries of a run.
 func (tx *Tx) eachInRun(r indexRun, visit func(indexEntry)) {
 	var page sql.RawBytes
 	tx.each("SELECT entries FROM index_pages WHERE id >= ? AND id < ?", []any{r.firstPage, r.end()}, func() {
-		eachEntry(page, func(e indexEntry, _ []byte) { visit(e) })
+		eachEntry(page, visit)
 	}, &page)
 }
 
@@ -218,12 +239,15 @@ func (tx *Tx) unindex(ix index, entries []indexEntry) {
 	}
 	slices.Sort(hashes)
 	changed := map[int64][]byte{}
-	tx.eachPage(tx.runsOf(ix), hashes, func(id int64, page []byte, _ []uint32) {
-		eachEntry(page, func(e indexEntry, raw []byte) {
-			if gone[e] {
-				clear(raw)
-				changed[id] = page
+	tx.eachPage(tx.runsOf(ix), hashes, func(id int64, page []byte, wanted []uint32) {
+		eachMatch(page, wanted, func(e indexEntry, at int) {
+			if !gone[e] {
+				return
 			}
+			if changed[id] == nil {
+				changed[id] = slices.Clone(page)
+			}
+			clear(changed[id][at : at+entrySize])
 		})
 	})
 	ids := slices.Sorted(maps.Keys(changed))
