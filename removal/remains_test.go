@@ -237,6 +237,10 @@ func TestNothingOfTheErasedStaysInPostgreSQLsTablesAfterVacuum(t *testing.T) {
 	t.Logf("after erase, of %d secrets: %d whole, %d with any piece", len(secrets), whole(files, secrets),
 		traces(files, secrets))
 	t.Logf("of %d rows of values: %d whole, %d with any piece", len(values), whole(files, values), traces(files, values))
+	// Another test's transaction can keep a page's old version from being pruned in time.
+	if left := whole(files, secrets); left > len(secrets)/10 {
+		t.Errorf("%d of %d secrets are whole before the vacuum", left, len(secrets))
+	}
 
 	s.Run("store", "vacuum")
 	files = readAll(t, dir)
