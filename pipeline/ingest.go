@@ -34,8 +34,8 @@ var errInterrupted = errors.New("interrupted; run the same command again to go o
 // were ingested before are passed over, so the same file again adds nothing,
 // and an interrupted or grown one goes on where it was left.
 func Ingest(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs ...Input) (Result, error) {
-	result, err := ingestAll(ctx, s, d, inputs)
-	if err == nil {
+	result, isUntidy, err := ingestAll(ctx, s, d, inputs)
+	if isUntidy {
 		tidyLake(ctx, s, d.Name)
 	}
 	tables.FollowOrWarn(ctx, s)
@@ -54,24 +54,35 @@ func tidyLake(ctx context.Context, s *store.Store, dataset string) {
 	}
 }
 
-func ingestAll(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs []Input) (Result, error) {
+// ingestAll also reports whether tidyLake may have work. The worker's memory is free by the time of that.
+func ingestAll(ctx context.Context, s *store.Store, d *schemas.Dataset, inputs []Input) (Result, bool, error) {
 	w, err := newWorker(ctx, s, metrics.New(nil), []*schemas.Dataset{d})
 	if err != nil {
-		return w.result, err
+		return w.result, false, err
 	}
 	w.datasets[0].deletes.filesRead = map[string]bool{}
 	for i, in := range inputs {
 		name := newFileName(d, in.Name, i+1)
 		err := w.ingest(ctx, in, name)
 		if err != nil {
-			return w.result, fmt.Errorf("%s: %w", name, name.hideIn(err))
+			return w.result, false, fmt.Errorf("%s: %w", name, name.hideIn(err))
 		}
 	}
 	err = w.endFiles(ctx)
 	if err != nil {
-		return w.result, interrupted(ctx, err)
+		return w.result, false, interrupted(ctx, err)
 	}
-	return w.result, nil
+	var isUntidy bool
+	err = w.retry.Do(ctx, "finishing", func() error {
+		return s.Read(ctx, func(tx *store.Tx) error {
+			isUntidy = tx.Backfill(d.Name) != nil || lake.MayPrune(tx)
+			return nil
+		})
+	})
+	if err != nil {
+		return w.result, false, interrupted(ctx, err)
+	}
+	return w.result, isUntidy, nil
 }
 
 func (w *worker) ingest(ctx context.Context, in Input, name *fileName) error {

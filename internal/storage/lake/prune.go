@@ -20,6 +20,9 @@ import (
 // commitRowsKept covers the console's chart of 30 days. A restore needs none of these rows.
 const commitRowsKept = 31 * 24 * time.Hour
 
+// MayPrune reports whether there have been enough commits for Prune to do anything.
+func MayPrune(tx *store.Tx) bool { return tx.CommitSeq >= 2*bundleSize }
+
 // Prune bundles old manifests, deletes the bundles that no backup within restore_window needs,
 // and deletes the store's rows of old commits. It is safe beside workers and other calls.
 //
