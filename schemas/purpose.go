@@ -11,6 +11,7 @@ type Purpose struct {
 	Article9    string   `yaml:"article_9" enum:"employment,vital_interests,not_for_profit,made_public,legal_claims,public_interest,health_care,public_health,research" doc:"The condition under which it covers special data. A consent needs none, but must then be explicit."`
 	Recipients  []string `yaml:"recipients" doc:"Who else gets the values for this purpose."`
 	Notice      []string `yaml:"notice" doc:"For a consent: the version of its notice. In a list the first is current, and consents to the others still count."`
+	Assurance   string   `yaml:"assurance" enum:"low,substantial,high" doc:"The level of sign-in that the wallet needs for a yes to it, and to show data that is held only for it."`
 }
 
 // Consent configures the intake of consents.

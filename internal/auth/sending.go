@@ -60,8 +60,10 @@ func CheckPublic(c *schemas.Config, d *schemas.Dataset) error {
 		}
 	}
 	links := slices.ContainsFunc(d.Fields, func(f *schemas.Field) bool { return f.Links != "" })
-	if w := c.Console.Wallet; w != nil && links && slices.Contains(own, store.Space{Area: w.Area, IDType: w.IDType}) {
-		return fault.Usage("%s has links and shares the id type %s with the wallet, "+fix, d.Name, w.IDType)
+	for _, p := range c.Console.Wallet.AllProviders() {
+		if links && slices.Contains(own, store.Space{Area: p.Area, IDType: p.IDType}) {
+			return fault.Usage("%s has links and shares the id type %s with the wallet, "+fix, d.Name, p.IDType)
+		}
 	}
 	return nil
 }

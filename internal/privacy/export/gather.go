@@ -44,6 +44,9 @@ type Request struct {
 	Ref      string
 	Action   string // for the audit log; the default is export and the right
 
+	// Except are datasets to pass over. The caller says so in LeftOut.
+	Except []string
+
 	// Whole refuses the export while files are missing from the lake, for a recipient who would not be told
 	// what it lacks. One with a Purpose is always refused then.
 	Whole bool
@@ -147,7 +150,7 @@ func gather(ctx context.Context, s *store.Store, r Request) (*Export, error) {
 	}
 	event := store.Event{Action: r.action(), Purpose: r.Purpose, Ref: r.Ref, People: who.person.Numbers()}
 	for _, name := range slices.Sorted(maps.Keys(who.values)) {
-		if len(r.Datasets) > 0 && !slices.Contains(r.Datasets, name) {
+		if len(r.Datasets) > 0 && !slices.Contains(r.Datasets, name) || slices.Contains(r.Except, name) {
 			continue
 		}
 		f := newFilter(s.Config, r, name, who)

@@ -38,35 +38,39 @@ var consentWords = map[string]string{
 type Detail struct{ Label, Text string }
 
 // Latest returns the details of up to n of an export's rows, newest first.
-func Latest(rows []parquet.Record, n int) (records [][]Detail) {
+func Latest(rows []parquet.Record, n int) [][]Detail { return LatestWorded(rows, n, readable) }
+
+// LatestWorded is Latest with another wording of the values.
+func LatestWorded(rows []parquet.Record, n int, word func(any) string) (records [][]Detail) {
 	for _, row := range slices.Backward(rows[max(0, len(rows)-n):]) {
-		records = append(records, details("", row))
+		records = append(records, details("", row, word))
 	}
 	return records
 }
 
 // details leaves out what is empty. The objects of a list are numbered, and its other values are joined.
-func details(label string, v any) (all []Detail) {
+func details(label string, v any, word func(any) string) (all []Detail) {
 	switch v := v.(type) {
 	case parquet.Record:
 		for _, name := range slices.Sorted(maps.Keys(v)) {
-			all = append(all, details(strings.TrimPrefix(label+"."+strings.TrimLeft(name, "_"), "."), v[name])...)
+			path := strings.TrimPrefix(label+"."+strings.TrimLeft(name, "_"), ".")
+			all = append(all, details(path, v[name], word)...)
 		}
 	case []any:
 		var texts []string
-		elements := slices.DeleteFunc(slices.Clone(v), func(e any) bool { return len(details(label, e)) == 0 })
+		elements := slices.DeleteFunc(slices.Clone(v), func(e any) bool { return len(details(label, e, word)) == 0 })
 		for i, element := range elements {
 			switch element.(type) {
 			case parquet.Record, []any:
-				all = append(all, details(numbered(label, i, len(elements)), element)...)
+				all = append(all, details(numbered(label, i, len(elements)), element, word)...)
 			default:
-				texts = append(texts, readable(element))
+				texts = append(texts, word(element))
 			}
 		}
-		all = append(all, details(label, strings.Join(texts, ", "))...)
+		all = append(all, details(label, strings.Join(texts, ", "), word)...)
 	default:
 		if v != nil && v != "" {
-			all = append(all, Detail{plain.Field(label), readable(v)})
+			all = append(all, Detail{plain.Field(label), word(v)})
 		}
 	}
 	return all

@@ -22,6 +22,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/server/api"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/internal/text/messages"
 )
 
 // An audience is those who share a way of signing in.
@@ -40,7 +41,7 @@ type routes map[string]handler
 
 // A section is some routes, who may use them, and their entry in the navigation.
 type section struct {
-	title, path string // without a title there is no entry
+	title, path string // without a title there is no entry; in the wallet it is a message's key
 	place       int    // in the navigation
 
 	audience audience
@@ -99,6 +100,7 @@ type visit struct {
 	w        http.ResponseWriter
 	r        *http.Request
 	section  section
+	language *messages.Language
 	session  *session     // nil if nobody is signed in
 	caller   *auth.Caller // nil unless staff is signed in
 	pageless *auth.Caller // known, but of a role that cannot sign in
@@ -120,6 +122,7 @@ func (c *Console) serve(w http.ResponseWriter, r *http.Request, s section, h han
 		section: s,
 		status:  http.StatusOK,
 	}
+	v.language = v.chooseLanguage()
 	if err := v.admit(h); err != nil {
 		v.fail(err)
 	}
@@ -235,34 +238,29 @@ func (v *visit) send(name, mediaType string, content []byte) error {
 	return nil
 }
 
-// advice is the heading of an error's page, and what to do next.
+// advice has the messages for the heading of an error's page, and for what to do next.
 var advice = map[int][2]string{
-	http.StatusBadRequest:   {"That did not work", "Go back, correct it and try again."},
-	http.StatusUnauthorized: {"You are not signed in", "Sign in again."},
-	http.StatusForbidden: {
-		"Not allowed",
-		"The refusal is logged. If you need this, ask an administrator for the right.",
-	},
-	http.StatusNotFound: {"Not found", "Check the address, or begin again from the start page."},
-	http.StatusConflict: {
-		"That cannot be done now",
-		"Go back and reload the page to see how things stand.",
-	},
-	http.StatusRequestEntityTooLarge: {"Too large", "Split the list and send it in parts."},
-	http.StatusTooManyRequests:       {"One moment", "Wait a little, then reload the page."},
+	http.StatusBadRequest:            {"failure.invalid", "failure.invalid_advice"},
+	http.StatusUnauthorized:          {"failure.signed_out", "failure.signed_out_advice"},
+	http.StatusForbidden:             {"failure.forbidden", "failure.forbidden_advice"},
+	http.StatusNotFound:              {"failure.not_found", "failure.not_found_advice"},
+	http.StatusConflict:              {"failure.conflict", "failure.conflict_advice"},
+	http.StatusRequestEntityTooLarge: {"failure.large", "failure.large_advice"},
+	http.StatusTooManyRequests:       {"failure.busy", "failure.busy_advice"},
 }
 
 func (v *visit) fail(err error) {
 	code, text := api.Status(err)
+	level, isWeak := errors.AsType[weakSignIn](err)
+	if isWeak {
+		code, text = http.StatusForbidden, level.Error()
+	}
 	words, known := advice[code]
 	if !known {
-		words = [2]string{
-			"Something went wrong",
-			"Try again in a moment. If it goes on, tell whoever runs this service.",
-		}
+		words = [2]string{"failure.unknown", "failure.unknown_advice"}
 	}
 	if errors.Is(err, errForged) {
-		words[1] = "Nothing was changed. Open the page again and send the form from there."
+		words[1] = "failure.forged_advice"
 	}
 	if code == http.StatusForbidden {
 		err = v.logRefusal(text)
@@ -272,7 +270,12 @@ func (v *visit) fail(err error) {
 	}
 	v.status = code
 	v.problem = ""
-	if err := v.render("error", words[0], data{"Text": text, "Advice": words[1]}); err != nil {
+	if isWeak {
+		err = v.offerProviders(stepUp{string(level), v.here().String()})
+	} else {
+		err = v.render("error", v.t(words[0]), data{"Text": text, "Advice": v.t(words[1])})
+	}
+	if err != nil {
 		http.Error(v.w, text, code)
 	}
 }

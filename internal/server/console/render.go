@@ -47,12 +47,14 @@ func serveStatic(v *visit) error {
 }
 
 // templates has each page by its file's name, together with layout.html and the shared parts.
+// A visit executes a clone, which has the functions of its language.
 var templates = sync.OnceValue(func() map[string]*template.Template {
 	shared := template.Must(
 		template.New("layout.html").
 			Option("missingkey=error").
 			Funcs(functions).
-			ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/service_parts.html"),
+			Funcs(new(visit).wording()).
+			ParseFS(files, "templates/layout.html", "templates/*parts.html"),
 	)
 	entries, _ := files.ReadDir("templates") // embedded
 	all := map[string]*template.Template{}
@@ -71,7 +73,9 @@ type data map[string]any
 type frame struct {
 	Title, Notice, Problem string
 	Brand, Home, CSRF      string
+	Language               string
 	Navigation             []link
+	Languages              []languageLink
 	Wallet                 bool
 	Caller                 *auth.Caller
 	Config                 *schemas.Config
@@ -92,49 +96,61 @@ func (f frame) Has(name, value string) bool { return slices.Contains(f.visit.r.F
 
 func (v *visit) render(name, title string, d data) error {
 	f := frame{
-		Title:   title,
-		Problem: v.problem,
-		Brand:   "tokenlake",
-		Home:    "/",
-		Caller:  v.caller,
-		Config:  v.Store.Config,
-		visit:   v,
+		Title:    title,
+		Language: v.language.Tag.String(),
+		Problem:  v.problem,
+		Brand:    "tokenlake",
+		Home:     "/",
+		Caller:   v.caller,
+		Config:   v.Store.Config,
+		visit:    v,
 	}
 	f.Wallet = v.section.audience == people
 	if f.Wallet {
-		f.Brand = "Your data"
+		f.Brand = v.t("page.brand")
+		f.Languages = v.languageLinks()
 		f.Home = "/wallet"
 		if c := f.Config.Controller; c != nil {
-			f.Brand = c.Name
+			f.Brand = v.language.Phrase(c.Name)
 		}
 	}
 	if v.session != nil {
 		f.CSRF = v.csrf()
-		for _, s := range sections {
-			if s.title != "" && s.audience == v.section.audience && (f.Wallet || v.caller.Is(s.roles...)) {
-				f.Navigation = append(f.Navigation, link{s.title, s.path, s.path == v.section.path})
-			}
-		}
+		f.Navigation = v.navigation()
 	}
 	v.takeSealed("notice", &f.Notice)
 	d["Page"] = f
-	var page bytes.Buffer
-	if err := templates()[name].Execute(&page, d); err != nil {
+	own, err := templates()[name].Clone()
+	if err != nil {
 		return err
 	}
+	var page bytes.Buffer
+	if err := own.Funcs(v.wording()).Execute(&page, d); err != nil {
+		return err
+	}
+	v.w.Header().Set("Content-Language", f.Language)
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(v.status)
 	_, _ = page.WriteTo(v.w) // the browser has gone
 	return nil
 }
 
+// navigation lists the sections that the session may use.
+func (v *visit) navigation() (links []link) {
+	for _, s := range sections {
+		switch {
+		case s.title == "" || s.audience != v.section.audience:
+		case s.audience == people:
+			links = append(links, link{v.t(s.title), s.path, s.path == v.section.path})
+		case v.caller.Is(s.roles...):
+			links = append(links, link{s.title, s.path, s.path == v.section.path})
+		}
+	}
+	return links
+}
+
 var functions = template.FuncMap{
-	"number":     number,
 	"count":      count,
-	"sentence":   sentence,
-	"label":      label,
-	"words":      plain.Words,
-	"field":      plain.Field,
 	"capital":    plain.Capital,
 	"actor":      actorLabel,
 	"action":     actionLabel,
@@ -143,8 +159,6 @@ var functions = template.FuncMap{
 	"expect":     func(outcome string) string { return expectations[outcome] },
 	"join":       func(items []string) string { return strings.Join(items, ", ") },
 	"bytes":      func(n int64) string { return humanize.Bytes(uint64(n)) },
-	"date":       func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
-	"time":       func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") },
 	"micros":     time.UnixMicro,
 	"ago":        humanize.Time,
 	"deadline":   deadline,

@@ -25,7 +25,8 @@ type session struct {
 
 	auth.Credential // of staff
 
-	Person mapping.Handle `json:"person,omitempty"` // the wallet's
+	Person    mapping.Handle `json:"person,omitempty"` // these are the wallet's
+	Assurance string         `json:"assurance,omitempty"`
 }
 
 const sessions store.Register[session] = "console sessions"
@@ -111,7 +112,10 @@ func (v *visit) resume() error {
 }
 
 // begin signs the visitor in, in place of any session that they had.
-func (v *visit) begin(s session, actor string) error {
+func (v *visit) begin(s session, actor string) error { return v.beginAt(s, actor, "") }
+
+// beginAt is begin, and leads to a page unless that is "".
+func (v *visit) beginAt(s session, actor, page string) error {
 	life := v.Store.Config.Console.Session
 	next := "/"
 	secret := ""
@@ -132,7 +136,7 @@ func (v *visit) begin(s session, actor string) error {
 	}
 	v.setCookie("session", secret, 0)
 	v.takeSealed("next", &next)
-	return v.redirect(next, "")
+	return v.redirect(cmp.Or(page, next), "")
 }
 
 func (v *visit) signInPath() string {
@@ -144,7 +148,7 @@ func (v *visit) signInPath() string {
 
 func (v *visit) askToSignIn() error {
 	if v.r.Method != http.MethodGet {
-		return v.redirect(v.signInPath(), "Your session has ended, so nothing was changed. Sign in and try again.")
+		return v.redirect(v.signInPath(), v.t("signin.ended"))
 	}
 	v.setSealed("next", v.r.URL.EscapedPath(), 15*time.Minute)
 	return v.redirect(v.signInPath(), "")
@@ -155,7 +159,7 @@ func signOut(v *visit) error {
 		return err
 	}
 	v.setCookie("session", "", -time.Second)
-	return v.redirect(v.signInPath(), "You are signed out.")
+	return v.redirect(v.signInPath(), v.t("signin.signed_out"))
 }
 
 // csrf returns the token that the session's forms carry.

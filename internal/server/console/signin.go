@@ -18,16 +18,32 @@ func init() {
 		"GET /signin/link/{secret}": followLink,
 	}})
 	add(section{open: true, audience: people, routes: routes{
-		"GET /wallet/signin":        showSignIn,
-		"GET /wallet/oidc":          leaveForProvider,
-		"GET /wallet/callback":      personReturns,
-		"GET /wallet/link/{secret}": followLink,
+		"GET /wallet/signin":              showSignIn,
+		"GET /wallet/oidc":                leaveForProvider,
+		"GET /wallet/callback":            personReturns,
+		"GET /wallet/oidc/{provider}":     leaveForProvider,
+		"GET /wallet/callback/{provider}": personReturns,
+		"GET /wallet/link/{secret}":       followLink,
+		"/wallet/{rest...}":               showMissingPage,
 	}})
 	add(section{roles: auth.Roles, routes: routes{"POST /signout": signOut}})
 	add(section{audience: people, routes: routes{"POST /wallet/signout": signOut}})
 }
 
-func showSignIn(v *visit) error { return v.render("signin", "Sign in", data{}) }
+func showSignIn(v *visit) error {
+	if v.section.audience == people {
+		return v.offerProviders(v.askedStepUp())
+	}
+	return v.render("signin", "Sign in", data{})
+}
+
+// showMissingPage answers in the wallet's language for an address under it that has no page.
+func showMissingPage(v *visit) error {
+	if v.r.PathValue("rest") == "" && v.r.Method == http.MethodGet {
+		return v.redirect("/wallet", "")
+	}
+	return notFound("page")
+}
 
 // turnAway logs a failed sign-in, and shows the form again with what to do.
 func (v *visit) turnAway(why, advice string) error {

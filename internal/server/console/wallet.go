@@ -25,13 +25,13 @@ import (
 // session's alone.
 func init() {
 	for i, s := range []section{
-		{title: "Your choices", path: "/wallet",
+		{title: "choices.title", path: "/wallet",
 			routes: routes{"GET /wallet": own(showChoices), "POST /wallet/consents": ownOrShared(choose),
 				"POST /wallet/marks": ownOrShared(markSelf)}},
-		{title: "Your data", path: "/wallet/data",
+		{title: "data.title", path: "/wallet/data",
 			routes: routes{"GET /wallet/data": own(showOwnData), "POST /wallet/download": own(downloadOwnData)}},
-		{title: "Who has seen it", path: "/wallet/history", routes: routes{"GET /wallet/history": own(showHistory)}},
-		{title: "Erase your data", path: "/wallet/erasure", routes: routes{"GET /wallet/erasure": own(showOwnRequests),
+		{title: "history.tab", path: "/wallet/history", routes: routes{"GET /wallet/history": own(showHistory)}},
+		{title: "erasure.title", path: "/wallet/erasure", routes: routes{"GET /wallet/erasure": own(showOwnRequests),
 			"POST /wallet/erasure": own(askForErasure)}},
 	} {
 		s.audience = people
@@ -99,7 +99,7 @@ func (v *visit) refuseShared(me *self) error {
 		return !u.NeedsConsent() && !u.AllowsObjection()
 	})
 	d := data{"IDType": me.Members[0].IDType, "Uses": stoppable}
-	return v.render("wallet_shared", "We cannot tell which data is yours", d)
+	return v.render("wallet_shared", v.t("shared.title"), d)
 }
 
 // mayRead bounds how often one person has the lake or the whole log searched.
@@ -118,6 +118,7 @@ type use struct {
 	Status         ledger.Status
 	Since, Until   time.Time
 	Objection      mapping.Standing
+	Standing       string // of a consent, in words
 }
 
 func uses(c *schemas.Config, me *self) (all []use) {
@@ -130,11 +131,11 @@ func uses(c *schemas.Config, me *self) (all []use) {
 					!mapping.AllGiven(c).Allow(d, p, f.Personal) {
 					continue
 				}
-				if name := label(f.Personal); !slices.Contains(u.Types, name) {
-					u.Types = append(u.Types, name)
+				if !slices.Contains(u.Types, f.Personal) {
+					u.Types = append(u.Types, f.Personal)
 				}
-				if name := label(f.Personal); d.IsSpecial(f.Personal) && !slices.Contains(u.Special, name) {
-					u.Special = append(u.Special, name)
+				if d.IsSpecial(f.Personal) && !slices.Contains(u.Special, f.Personal) {
+					u.Special = append(u.Special, f.Personal)
 				}
 			}
 		}
@@ -154,6 +155,7 @@ func showChoices(v *visit, me *self) error {
 	var chosen, needed []use
 	for _, u := range uses(v.Store.Config, me) {
 		if u.NeedsConsent() {
+			u.Standing = v.consentText(u)
 			chosen = append(chosen, u)
 		} else {
 			needed = append(needed, u)
@@ -165,7 +167,7 @@ func showChoices(v *visit, me *self) error {
 	}
 	return v.render(
 		"wallet",
-		"Your choices",
+		v.t("choices.title"),
 		data{"Me": me, "Services": services, "Chosen": chosen, "Needed": needed, "Erased": me.erased},
 	)
 }
@@ -178,17 +180,20 @@ func choose(v *visit, me *self) error {
 	}
 	u := all[i]
 	e := consent.Event{Name: me.name, Purpose: all[i].Name, Status: ledger.Status(v.field("status")), Method: "wallet"}
-	notice := "Your consent is withdrawn, and that applies at once."
+	notice := v.t("done.withdrawn")
 	switch {
 	case me.erased:
 		return v.redirect("/wallet", "")
 	case e.Status == ledger.Given && me.Ambiguous():
 		return v.refuseShared(me)
 	case e.Status == ledger.Given && v.field("notice") != cmp.Or(u.Notice...):
-		return v.redirect("/wallet", "The terms changed while the page was open. Please read them and choose again.")
+		return v.redirect("/wallet", v.t("done.terms_changed"))
 	case e.Status == ledger.Given:
+		if err := v.requireAssurance(u.Name); err != nil {
+			return err
+		}
 		e.Explicit = len(u.Special) > 0 && v.field("explicit") != ""
-		notice = "Your consent is recorded. You can withdraw it here at any time."
+		notice = v.t("done.given")
 	case e.Status != ledger.Withdrawn:
 		return fault.Usage("a consent is given or withdrawn")
 	}
@@ -203,20 +208,25 @@ func (v *visit) gather(me *self, right export.Right) (*export.Export, error) {
 	if err := v.mayRead(me); err != nil {
 		return nil, err
 	}
-	e, err := export.Gather(v.ctx, v.Store, export.Request{Name: me.name, Right: right})
+	withheld, _ := v.withheld(me)
+	e, err := export.Gather(v.ctx, v.Store, export.Request{Name: me.name, Right: right, Except: withheld})
 	if errors.Is(err, export.ErrUnknown) {
 		return nil, nil
 	}
 	if errors.As(err, new(*mapping.UnsureError)) { // its own words are for officers
 		return nil, fault.Refuse("we cannot tell for sure which data is yours; please contact us")
 	}
+	if err == nil && len(withheld) > 0 {
+		e.Identifiers = []mapping.Name{} // some may come from those datasets alone
+		e.LeftOut = slices.DeleteFunc(e.LeftOut, func(l export.LeftOut) bool { return slices.Contains(withheld, l.Dataset) })
+	}
 	return e, err
 }
 
 type ownDataset struct {
-	export.Processing
-	Records [][]export.Detail // the latest, newest first
-	Count   int
+	Dataset, Retention string
+	Records            [][]export.Detail // the latest, newest first
+	Count              int
 
 	latest time.Time
 }
@@ -232,12 +242,9 @@ func showOwnData(v *visit, me *self) error {
 	if e != nil {
 		for _, name := range slices.Sorted(maps.Keys(e.Datasets)) {
 			rows := e.Datasets[name]
-			d := ownDataset{Records: export.Latest(rows, shown), Count: len(rows)}
+			d := ownDataset{Records: export.LatestWorded(rows, shown, v.valueText), Count: len(rows)}
 			d.Dataset = name
-			if i := slices.IndexFunc(e.Processing,
-				func(p export.Processing) bool { return p.Dataset == name }); i >= 0 {
-				d.Processing = e.Processing[i]
-			}
+			d.Retention = v.retentionText(v.Store.Config.Dataset(name), v.Store.Config.Area(me.Members[0].Area))
 			if len(rows) > 0 {
 				d.latest = export.TimeOf(v.Store.Config.Dataset(name), rows[len(rows)-1])
 			}
@@ -245,7 +252,11 @@ func showOwnData(v *visit, me *self) error {
 		}
 	}
 	slices.SortStableFunc(datasets, func(a, b ownDataset) int { return b.latest.Compare(a.latest) })
-	return v.render("wallet_data", "Your data", data{"Me": me, "Export": e, "Datasets": datasets, "Erased": me.erased})
+	withheld, level := v.withheld(me)
+	return v.render("wallet_data", v.t("data.title"), data{
+		"Me": me, "Export": e, "Datasets": datasets, "Erased": me.erased,
+		"Withheld": withheld, "StepUp": v.stepUpPath(level),
+	})
 }
 
 func downloadOwnData(v *visit, me *self) error {
@@ -255,6 +266,11 @@ func downloadOwnData(v *visit, me *self) error {
 	}
 	if e == nil {
 		return v.redirect("/wallet/data", "")
+	}
+	withheld, _ := v.withheld(me)
+	for _, name := range withheld {
+		const reason = "Anything that we hold here is left out. A copy that you take after a stronger sign-in has it."
+		e.LeftOut = append(e.LeftOut, export.LeftOut{Dataset: name, Reason: reason})
 	}
 	var file bytes.Buffer
 	if err := e.WriteZip(&file); err != nil {
@@ -273,7 +289,11 @@ func showHistory(v *visit, me *self) error {
 	}
 	slices.Reverse(all)
 	page, next := pageOf(v, "page", all)
-	return v.render("wallet_history", "Who has seen your data", data{"Disclosures": page, "Next": next})
+	var lines []ownDisclosure
+	for _, d := range page {
+		lines = append(lines, v.wordDisclosure(d))
+	}
+	return v.render("wallet_history", v.t("history.title"), data{"Disclosures": lines, "Next": next})
 }
 
 func showOwnRequests(v *visit, me *self) error {
@@ -285,7 +305,11 @@ func showOwnRequests(v *visit, me *self) error {
 	if err != nil {
 		return err
 	}
-	return v.render("wallet_erasure", "Erase your data", data{"Me": me, "Requests": all, "Erased": me.erased,
+	var worded []ownRequest
+	for _, r := range all {
+		worded = append(worded, v.wordRequest(r))
+	}
+	return v.render("wallet_erasure", v.t("erasure.title"), data{"Me": me, "Requests": worded, "Erased": me.erased,
 		"Pending": slices.ContainsFunc(
 			all,
 			func(r *requests.Request) bool { return r.Kind == orders.Erasure && r.IsOpen() },
@@ -302,8 +326,5 @@ func askForErasure(v *visit, me *self) error {
 	if err != nil {
 		return err
 	}
-	return v.redirect(
-		"/wallet/erasure",
-		"We have your request, and will answer by "+r.Deadline.Format("2 January 2006")+".",
-	)
+	return v.redirect("/wallet/erasure", v.t("done.requested", "date", v.language.Date(r.Deadline)))
 }

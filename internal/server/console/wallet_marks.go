@@ -18,25 +18,44 @@ func markSelf(v *visit, me *self) error {
 	case m.Lift && me.Ambiguous():
 		return v.refuseShared(me)
 	}
+	if m.Lift {
+		if err := v.requireLevel(v.levelToLift(me, m.Purpose)); err != nil {
+			return err
+		}
+	}
 	marked, err := consent.SetMark(context.WithoutCancel(v.ctx), v.Store, m)
 	if err != nil {
 		return err
 	}
-	return v.redirect("/wallet", noticeOfMark(marked, me))
+	return v.redirect("/wallet", v.noticeOfMark(marked, me))
 }
 
-func noticeOfMark(marked *consent.Marked, me *self) string {
+// levelToLift returns the level of the purposes that would use the person's data again.
+// Without a purpose it is for their restriction.
+func (v *visit) levelToLift(me *self, purpose string) (level string) {
+	if purpose != "" {
+		return v.levelOf(purpose)
+	}
+	for _, u := range uses(v.Store.Config, me) {
+		if !u.NeedsConsent() || u.Status == ledger.Given {
+			level = stronger(level, u.Assurance)
+		}
+	}
+	return level
+}
+
+func (v *visit) noticeOfMark(marked *consent.Marked, me *self) string {
 	switch {
 	case me.erased:
 		return ""
 	case marked.Status == ledger.Objected:
-		return "Your objection is recorded. We have stopped using your data for this."
+		return v.t("done.objected")
 	case marked.Status == ledger.Restricted:
-		return "Your data is restricted. We keep it, and use it for nothing."
+		return v.t("done.restricted")
 	case marked.Status == ledger.Lifted && marked.Purpose != "":
-		return "You have taken back your objection."
+		return v.t("done.taken_back")
 	case marked.Status == ledger.Lifted:
-		return "You have lifted your restriction."
+		return v.t("done.lifted")
 	}
-	return "Nothing was changed. If this page still shows a stop that you did not ask for, please contact us."
+	return v.t("done.nothing")
 }
