@@ -56,6 +56,8 @@ type Disclosure struct {
 	Refused bool      `json:"refused"`
 	Values  int       `json:"values,omitempty" doc:"How many of the person's own were shown, if that is known."`
 
+	Mandate string `json:"mandate,omitempty" doc:"Set for what a guardian or agent did, even if they saw no value."`
+
 	description string // of the purpose
 }
 
@@ -98,11 +100,12 @@ func Describe(c *schemas.Config, d *schemas.Dataset, area string) Processing {
 // removals are the actions whose count of values says what goes, and not what was shown.
 var removals = []ledger.Kind{ledger.Erasure, ledger.Schedule, ledger.Retention, ledger.Consent, ledger.Hold}
 
-// Disclosures lists who has seen the identities' values, or was refused. Staff
-// are not named: that would be their personal data. Nor is legal work shown.
+// Disclosures lists who has seen the identities' values, or was refused, and what was done
+// in their name. Staff are not named: that would be their personal data. Nor is legal work shown.
 func Disclosures(ctx context.Context, s *store.Store, numbers []int64) (all []Disclosure, err error) {
 	err = s.Events(ctx, func(e store.Event, _ bool) {
-		bookkeeping := e.Values == 0 && e.Refused == "" || slices.Contains(removals, ledger.Kind(e.Action))
+		mandate, byAgent := strings.CutPrefix(e.Actor, "agent:")
+		bookkeeping := e.Values == 0 && e.Refused == "" && !byAgent || slices.Contains(removals, ledger.Kind(e.Action))
 		if bookkeeping || e.View == "legal" || e.View == "development" || !slices.ContainsFunc(numbers, e.Concerns) {
 			return
 		}
@@ -116,6 +119,9 @@ func Disclosures(ctx context.Context, s *store.Store, numbers []int64) (all []Di
 			by = "you"
 		}
 		d := Disclosure{Time: e.Time, By: by, Action: e.Action, Purpose: e.Purpose, Refused: e.Refused != ""}
+		if byAgent {
+			d.By, d.Mandate = "your guardian or agent", mandate
+		}
 		if !d.Refused && !strings.HasPrefix(e.Action, "fetch from ") { // that counts datasets
 			d.Values = e.About(numbers).OwnValues
 		}
@@ -175,7 +181,9 @@ func (who *subject) couldServe(d *schemas.Dataset, p *schemas.Purpose) bool {
 
 // wasShownFor reports whether a purpose has got values, be it under an earlier configuration.
 func (e *Export) wasShownFor(purpose string) bool {
-	return slices.ContainsFunc(e.Disclosures, func(d Disclosure) bool { return d.Purpose == purpose && !d.Refused })
+	return slices.ContainsFunc(e.Disclosures, func(d Disclosure) bool {
+		return d.Purpose == purpose && !d.Refused && d.Mandate == ""
+	})
 }
 
 // TimeOf returns the event time of an exported row, or zero if it has none.

@@ -123,6 +123,8 @@ func (d Disclosure) Who() string {
 // What says what the values were asked for.
 func (d Disclosure) What() string {
 	switch {
+	case d.Mandate != "":
+		return strings.TrimSuffix(plain.Label(d.Action)+": "+plain.Words(d.Purpose), ": ")
 	case d.description != "":
 		return d.description
 	case d.Purpose != "":

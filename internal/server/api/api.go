@@ -19,6 +19,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/fault"
 	"github.com/tokenlake/tokenlake/internal/notify"
+	"github.com/tokenlake/tokenlake/internal/privacy/agents"
 	"github.com/tokenlake/tokenlake/internal/privacy/export"
 	"github.com/tokenlake/tokenlake/internal/privacy/orders"
 	"github.com/tokenlake/tokenlake/internal/privacy/requests"
@@ -61,6 +62,7 @@ func New(s *store.Store, url string) *API {
 	a.notifications()
 	a.requests()
 	a.orders()
+	a.agents()
 	a.administration()
 	return a
 }
@@ -192,7 +194,8 @@ func Status(err error) (int, string) {
 	case errors.Is(err, export.ErrGone):
 		return http.StatusGone, err.Error()
 	case errors.Is(err, requests.ErrNone), errors.Is(err, auth.ErrNone), errors.Is(err, export.ErrUnknown),
-		errors.Is(err, orders.ErrNone), errors.Is(err, orders.ErrNoDecision), errors.Is(err, notify.ErrNone):
+		errors.Is(err, orders.ErrNone), errors.Is(err, orders.ErrNoDecision), errors.Is(err, notify.ErrNone),
+		errors.Is(err, agents.ErrNone):
 		return http.StatusNotFound, err.Error()
 	case fault.IsUsage(err):
 		return http.StatusBadRequest, err.Error()

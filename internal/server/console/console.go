@@ -20,6 +20,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/tokenlake/tokenlake/internal/auth"
+	"github.com/tokenlake/tokenlake/internal/privacy/agents"
 	"github.com/tokenlake/tokenlake/internal/server/api"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/text/messages"
@@ -101,10 +102,11 @@ type visit struct {
 	r        *http.Request
 	section  section
 	language *messages.Language
-	session  *session     // nil if nobody is signed in
-	caller   *auth.Caller // nil unless staff is signed in
-	pageless *auth.Caller // known, but of a role that cannot sign in
-	concerns []int64      // the identities that a refusal is logged about
+	session  *session        // nil if nobody is signed in
+	mandate  *agents.Mandate // nil unless a guardian or agent acts
+	caller   *auth.Caller    // nil unless staff is signed in
+	pageless *auth.Caller    // known, but of a role that cannot sign in
+	concerns []int64         // the identities that a refusal is logged about
 
 	status  int
 	problem string // shown above a form that is shown again

@@ -31,6 +31,8 @@ func actorLabel(actor string) string {
 		return name
 	case "service":
 		return "The service " + name
+	case "agent":
+		return "A guardian or agent, under the mandate " + name
 	case "cli":
 		return name + ", on the command line"
 	}
@@ -98,6 +100,11 @@ var actions = map[string]string{
 	"authorize":         "Allowed a service to fetch data",
 	"connect":           "Connected a service",
 	"disconnect":        "Disconnected a service",
+
+	"agent add":       "Recorded a guardian or agent",
+	"agent end":       "Ended a mandate",
+	"act for another": "Began to act for someone",
+	"open wallet":     "Opened the person's wallet",
 
 	"apikey create":     "Created an API key",
 	"apikey regenerate": "Regenerated an API key",

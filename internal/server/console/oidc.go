@@ -188,6 +188,9 @@ func (v *visit) beginWallet(s session, asked stepUp) error {
 	if schemas.CompareAssurance(s.Assurance, asked.Level) < 0 {
 		v.setSealed("notice", v.t("stronger.too_weak"), time.Minute)
 	}
+	if asked.Level != "" && v.session != nil {
+		s.Mandate = v.session.Mandate // the next page checks that it is theirs
+	}
 	return v.beginAt(s, walletActor, asked.Back)
 }
 

@@ -77,6 +77,7 @@ type frame struct {
 	Navigation             []link
 	Languages              []languageLink
 	Wallet                 bool
+	Acting                 *ownMandate
 	Caller                 *auth.Caller
 	Config                 *schemas.Config
 
@@ -109,10 +110,13 @@ func (v *visit) render(name, title string, d data) error {
 	if f.Wallet {
 		f.Brand = v.t("page.brand")
 		f.Languages = v.languageLinks()
-		f.Home = "/wallet"
+		f.Home = v.home()
 		if c := f.Config.Controller; c != nil {
 			f.Brand = v.language.Phrase(c.Name)
 		}
+	}
+	if v.mandate != nil {
+		f.Acting = new(v.wordMandate(v.mandate))
 	}
 	if v.session != nil {
 		f.CSRF = v.csrf()
@@ -140,6 +144,7 @@ func (v *visit) navigation() (links []link) {
 	for _, s := range sections {
 		switch {
 		case s.title == "" || s.audience != v.section.audience:
+		case s.audience == people && !v.mayOpen(s.path):
 		case s.audience == people:
 			links = append(links, link{v.t(s.title), s.path, s.path == v.section.path})
 		case v.caller.Is(s.roles...):

@@ -27,7 +27,10 @@ type session struct {
 
 	Person    mapping.Handle `json:"person,omitempty"` // these are the wallet's
 	Assurance string         `json:"assurance,omitempty"`
+	Mandate   string         `json:"mandate,omitempty"` // under which Person acts for another
 }
+
+func (s *session) name() mapping.Name { return mapping.Name{Handle: s.Person} }
 
 const sessions store.Register[session] = "console sessions"
 
@@ -162,9 +165,10 @@ func signOut(v *visit) error {
 	return v.redirect(v.signInPath(), v.t("signin.signed_out"))
 }
 
-// csrf returns the token that the session's forms carry.
+// csrf returns the token that the session's forms carry. It changes with whom the session
+// acts for, so that a page left open for one person changes nothing for another.
 func (v *visit) csrf() string {
-	return base64.RawURLEncoding.EncodeToString(v.Store.Keys.MAC("form", []byte(v.session.ID)))
+	return base64.RawURLEncoding.EncodeToString(v.Store.Keys.MAC("form", []byte(v.session.ID+v.session.Mandate)))
 }
 
 func (v *visit) secure() bool { return strings.HasPrefix(v.URL, "https:") }

@@ -22,7 +22,7 @@ import (
 )
 
 // No route of the wallet takes a person as a parameter. The person is the
-// session's alone.
+// session's alone, or the one whom its mandate names.
 func init() {
 	for i, s := range []section{
 		{title: "choices.title", path: "/wallet",
@@ -40,7 +40,7 @@ func init() {
 	}
 }
 
-// self is the person who is signed in.
+// self is the person whose wallet is open.
 type self struct {
 	*mapping.Person
 	name     mapping.Name
@@ -66,27 +66,39 @@ func own(next func(*visit, *self) error) handler {
 	})
 }
 
-// ownOrShared finds the session's person anew, since links change.
+// ownOrShared finds the session's person anew, since links change and mandates end.
 func ownOrShared(next func(*visit, *self) error) handler {
 	return func(v *visit) error {
-		me := &self{name: mapping.Name{Handle: v.session.Person}}
-		err := v.Store.Read(v.ctx, func(tx *store.Tx) (err error) {
-			d := mapping.NewDirectory(tx)
-			me.Person, err = d.Find(me.name)
+		var me *self
+		err := v.Store.Read(v.ctx, func(tx *store.Tx) error {
+			signedIn, err := findSelf(tx, v.session.name())
 			if err != nil {
 				return err
 			}
-			t, removed := tx.Tombstones(me.Blinds())[me.Members[0].Blind]
-			me.consents = d.Consents(me.Person)[0]
-			me.ErasureDue = consent.ErasureDue(tx, me.consents)
-			me.erased = removed && t.RemovedBefore == ledger.Forever
-			return nil
+			me, err = v.actFor(tx, signedIn)
+			return err
 		})
+		if errors.Is(err, errNoMandate) {
+			return cmp.Or(v.stopActing(), err)
+		}
 		if err != nil {
 			return err
 		}
 		return next(v, me)
 	}
+}
+
+func findSelf(tx *store.Tx, name mapping.Name) (*self, error) {
+	d := mapping.NewDirectory(tx)
+	p, err := d.Find(name)
+	if err != nil {
+		return nil, err
+	}
+	me := &self{Person: p, name: name, consents: d.Consents(p)[0]}
+	me.ErasureDue = consent.ErasureDue(tx, me.consents)
+	t, removed := tx.Tombstones(p.Blinds())[p.Members[0].Blind]
+	me.erased = removed && t.RemovedBefore == ledger.Forever
+	return me, nil
 }
 
 // refuseShared offers only to stop uses. It does not say which are stopped, since that may be another's choice.
@@ -165,11 +177,14 @@ func showChoices(v *visit, me *self) error {
 	if err != nil {
 		return err
 	}
-	return v.render(
-		"wallet",
-		v.t("choices.title"),
-		data{"Me": me, "Services": services, "Chosen": chosen, "Needed": needed, "Erased": me.erased},
-	)
+	all, err := v.mandatesOf(me)
+	if err != nil {
+		return err
+	}
+	return v.render("wallet", v.t("choices.title"), data{
+		"Me": me, "Services": services, "Chosen": chosen, "Needed": needed, "Erased": me.erased,
+		"Held": v.activeAmong(all.held), "Over": v.activeAmong(all.over),
+	})
 }
 
 func choose(v *visit, me *self) error {
@@ -179,7 +194,7 @@ func choose(v *visit, me *self) error {
 		return notFound("choice")
 	}
 	u := all[i]
-	e := consent.Event{Name: me.name, Purpose: all[i].Name, Status: ledger.Status(v.field("status")), Method: "wallet"}
+	e := consent.Event{Name: me.name, Purpose: u.Name, Status: ledger.Status(v.field("status")), Method: v.method()}
 	notice := v.t("done.withdrawn")
 	switch {
 	case me.erased:
@@ -289,9 +304,17 @@ func showHistory(v *visit, me *self) error {
 	}
 	slices.Reverse(all)
 	page, next := pageOf(v, "page", all)
+	mandates, err := v.mandatesOf(me)
+	if err != nil {
+		return err
+	}
 	var lines []ownDisclosure
 	for _, d := range page {
-		lines = append(lines, v.wordDisclosure(d))
+		line := v.wordDisclosure(d)
+		if d.Mandate != "" {
+			v.wordDeed(&line, mandates.over)
+		}
+		lines = append(lines, line)
 	}
 	return v.render("wallet_history", v.t("history.title"), data{"Disclosures": lines, "Next": next})
 }
@@ -322,7 +345,11 @@ func askForErasure(v *visit, me *self) error {
 		v.problem = "tick the box to confirm that you want your data erased"
 		return showOwnRequests(v, me)
 	}
-	r, err := requests.AddVerified(v.ctx, v.Store, orders.Erasure, me.name, "signed in to the wallet")
+	how := "signed in to the wallet"
+	if v.mandate != nil {
+		how = "their " + v.mandate.Kind + " " + how
+	}
+	r, err := requests.AddVerified(v.ctx, v.Store, orders.Erasure, me.name, how)
 	if err != nil {
 		return err
 	}

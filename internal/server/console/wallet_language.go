@@ -73,6 +73,8 @@ func (v *visit) wording() template.FuncMap {
 		"phrases":  func(texts []string) string { return joinWith(l.Phrase, texts) },
 		"labels":   func(names []string) string { return joinWith(l.Label, names) },
 		"lawful":   func(basis string) string { return v.t(basisMessages[basis]) },
+		"may":      v.may,
+		"mayOpen":  v.mayOpen,
 		"assured":  func(purpose string) bool { return v.requireAssurance(purpose) == nil },
 		"stepUp":   func(purpose string) string { return v.stepUpPath(v.levelOf(purpose)) },
 	}

@@ -11,7 +11,7 @@ import (
 // markSelf objects to a purpose or, without one, restricts. It also lifts either, but
 // not for someone whose identifier is shared: the mark may be another's.
 func markSelf(v *visit, me *self) error {
-	m := consent.Mark{Name: me.name, Purpose: v.field("purpose"), Lift: v.field("lift") != "", Method: "wallet"}
+	m := consent.Mark{Name: me.name, Purpose: v.field("purpose"), Lift: v.field("lift") != "", Method: v.method()}
 	switch {
 	case m.Purpose != "" && !slices.Contains(consent.Objectable(v.Store.Config), m.Purpose):
 		return notFound("choice")

@@ -47,6 +47,8 @@ func TestNoParameterLeadsToAnotherPersonsData(t *testing.T) {
 	for _, pattern := range console.SessionRoutes(true) {
 		switch method, path := split(pattern); {
 		case path == "/wallet/signout":
+		case strings.HasPrefix(path, "/wallet/offer"), strings.HasPrefix(path, "/wallet/ask"): // these need mydata
+			bob.send(method, path+"?"+query.Encode(), "", nil).lacks("ada@", "Lovelace")
 		case path == "/wallet/download":
 			bob.post(path+"?"+query.Encode(), fields...).
 				file("data.json").

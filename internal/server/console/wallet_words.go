@@ -76,6 +76,9 @@ func (v *visit) wordDisclosure(d export.Disclosure) ownDisclosure {
 		worded.Who = v.t("history.staff")
 	case "you":
 		worded.Who = v.t("history.you")
+		if v.mandate != nil {
+			worded.Who = v.t("acting.person")
+		}
 	case "someone with the link":
 		worded.Who = v.t("history.link")
 	}

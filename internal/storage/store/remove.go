@@ -72,6 +72,7 @@ func (tx *Tx) remove(e *ledger.Entry) *Run {
 	tx.leaveSharedIdentifiers(gone, identities)
 	if e.Kind != ledger.Consent {
 		tx.forgetConsents(e, whole, gone)
+		tx.forgetMandates(whole, gone)
 	}
 	if e.Kind == ledger.Erasure {
 		tx.disownLinks(gone, identities, targets)

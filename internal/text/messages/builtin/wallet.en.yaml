@@ -137,6 +137,7 @@ history.you: You
 history.link: Someone with the link
 history.copy: A copy of your data
 history.lookup: Looking up details
+history.done: Done
 
 erasure.title: Erase your data
 erasure.lead: You can ask us to forget you.
@@ -204,6 +205,8 @@ error.status: a consent is given or withdrawn
 error.right: the right is access or portability
 error.unsure: we cannot tell for sure which data is yours; please contact us
 error.tick_erasure: tick the box to confirm that you want your data erased
+error.no_mandate: you can no longer act for this person, so nothing was shown or changed
+error.beyond_mandate: your mandate does not give you the right to do this
 
 reason.of_another: It is about another person.
 reason.rejects: "Rejected records, which could not be read and are kept until they are mended or expire: {count}."
@@ -212,3 +215,40 @@ reason.legal_copies: "Sealed legal copies of removed values, kept by law: {count
 reason.shared: Records under an identifier that other people use too.
 reason.mentions: Records that mention you, but are not surely about you.
 reason.missing_files: files are missing from the lake, so there may have been more records of {dates}
+
+acting.banner: You are acting for {person}.
+acting.meaning: These pages are about their data, and they can see what you do.
+acting.terms: "Rights until {date}: {rights}."
+acting.stop: Return to your own wallet
+acting.held: You can act for
+acting.begin: Act for them
+acting.give_up: Give up the mandate
+acting.over: Who can act for you
+acting.end: End the mandate
+acting.contact: Contact us if this should end.
+acting.ended: The mandate has ended.
+acting.by_guardian: Your guardian {agent}
+acting.by_agent: Your agent {agent}
+acting.someone: A guardian or agent
+acting.person: The person themselves
+
+right.view: see the data
+right.export: take a copy
+right.consent: decide on consents and services
+right.object: object and restrict
+right.erasure: ask for erasure
+
+deed.opened: Began to act for you
+deed.given: Gave consent
+deed.withdrawn: Withdrew consent
+deed.objected: Objected
+deed.taken_back: Took back an objection
+deed.restricted: Restricted your data
+deed.lifted: Lifted a restriction
+deed.requested: Asked for erasure
+deed.verified: Confirmed the request for erasure
+deed.connected: Connected a service
+deed.disconnected: Disconnected a service
+deed.authorized: Allowed a service to fetch data
+deed.changed: Changed what a service may fetch
+deed.used: Used your wallet

@@ -136,6 +136,7 @@ history.you: Sinä
 history.link: Joku, jolla on linkki
 history.copy: Kopio tiedoistasi
 history.lookup: Tietojen katselu
+history.done: Tehty
 
 erasure.title: Poista tietosi
 erasure.lead: Voit pyytää meitä unohtamaan sinut.
@@ -203,6 +204,8 @@ error.status: suostumuksen voi antaa tai peruuttaa
 error.right: valitse joko kaikki tiedot tai itse antamasi tiedot
 error.unsure: emme tiedä varmasti, mitkä tiedot ovat sinun; ota meihin yhteyttä
 error.tick_erasure: vahvista valitsemalla ruutu, että haluat tietosi poistettavan
+error.no_mandate: et voi enää toimia tämän henkilön puolesta, joten mitään ei näytetty eikä muutettu
+error.beyond_mandate: valtuutesi ei anna oikeutta tähän
 
 reason.of_another: Tieto koskee toista henkilöä.
 reason.rejects: "Hylätyt tietueet, joita ei voitu lukea ja joita säilytetään, kunnes ne korjataan tai vanhenevat: {count}."
@@ -211,6 +214,43 @@ reason.legal_copies: "Lain nojalla säilytettävät sinetöidyt kopiot poistetui
 reason.shared: Tietueet, joiden tunnistetta käyttävät muutkin.
 reason.mentions: Tietueet, joissa sinut mainitaan mutta jotka eivät varmuudella koske sinua.
 reason.missing_files: tiedostoja puuttuu, joten tietueita on voinut olla enemmän ajalta {dates}
+
+acting.banner: "Toimit toisen henkilön puolesta: {person}."
+acting.meaning: Nämä sivut koskevat hänen tietojaan, ja hän näkee, mitä teet.
+acting.terms: "Oikeudet {date} asti: {rights}."
+acting.stop: Palaa omiin tietoihisi
+acting.held: Voit toimia näiden henkilöiden puolesta
+acting.begin: Toimi hänen puolestaan
+acting.give_up: Luovu valtuudesta
+acting.over: Kuka voi toimia puolestasi
+acting.end: Päätä valtuus
+acting.contact: Ota meihin yhteyttä, jos tämän pitäisi päättyä.
+acting.ended: Valtuus on päättynyt.
+acting.by_guardian: Huoltajasi tai edunvalvojasi {agent}
+acting.by_agent: Valtuutettusi {agent}
+acting.someone: Huoltaja, edunvalvoja tai valtuutettu
+acting.person: Henkilö itse
+
+right.view: tietojen katselu
+right.export: kopion lataaminen
+right.consent: suostumuksista ja palveluista päättäminen
+right.object: vastustaminen ja rajoittaminen
+right.erasure: poiston pyytäminen
+
+deed.opened: Alkoi toimia puolestasi
+deed.given: Antoi suostumuksen
+deed.withdrawn: Peruutti suostumuksen
+deed.objected: Vastusti käsittelyä
+deed.taken_back: Perui vastustuksen
+deed.restricted: Rajoitti tietojesi käsittelyä
+deed.lifted: Poisti rajoituksen
+deed.requested: Pyysi tietojen poistoa
+deed.verified: Vahvisti poistopyynnön
+deed.connected: Yhdisti palvelun
+deed.disconnected: Katkaisi yhteyden palveluun
+deed.authorized: Salli palvelun hakea tietoja
+deed.changed: Muutti palvelun oikeutta hakea tietoja
+deed.used: Asioi puolestasi
 
 phrases:
   first name: etunimi
@@ -234,3 +274,6 @@ phrases:
   page: sivu
   choice: valinta
   way to sign in: kirjautumistapa
+  mandate: valtuus
+  permission: lupa
+  connection: yhteys

@@ -136,6 +136,7 @@ history.you: Du
 history.link: Någon som har länken
 history.copy: En kopia av dina uppgifter
 history.lookup: Uppslagning av uppgifter
+history.done: Utfört
 
 erasure.title: Radera dina uppgifter
 erasure.lead: Du kan be oss att glömma dig.
@@ -203,6 +204,8 @@ error.status: ett samtycke kan ges eller återkallas
 error.right: välj antingen allt eller det du har gett oss
 error.unsure: vi kan inte säkert avgöra vilka uppgifter som är dina; kontakta oss
 error.tick_erasure: kryssa i rutan för att bekräfta att du vill att dina uppgifter raderas
+error.no_mandate: du kan inte längre företräda den här personen, så inget visades eller ändrades
+error.beyond_mandate: din behörighet ger dig inte rätt att göra detta
 
 reason.of_another: Uppgiften gäller en annan person.
 reason.rejects: "Avvisade poster som inte kunde läsas och som sparas tills de rättas eller går ut: {count}."
@@ -211,6 +214,43 @@ reason.legal_copies: "Förseglade kopior av raderade uppgifter som sparas enligt
 reason.shared: Poster under en identifierare som också andra använder.
 reason.mentions: Poster som nämner dig men inte säkert gäller dig.
 reason.missing_files: filer saknas, så det kan ha funnits fler poster från {dates}
+
+acting.banner: Du företräder {person}.
+acting.meaning: De här sidorna gäller hens uppgifter, och hen kan se vad du gör.
+acting.terms: "Rättigheter till och med den {date}: {rights}."
+acting.stop: Tillbaka till dina egna uppgifter
+acting.held: Du kan företräda
+acting.begin: Företräd hen
+acting.give_up: Avstå från behörigheten
+acting.over: Vem som kan företräda dig
+acting.end: Avsluta behörigheten
+acting.contact: Kontakta oss om detta bör upphöra.
+acting.ended: Behörigheten har upphört.
+acting.by_guardian: Din vårdnadshavare eller intressebevakare {agent}
+acting.by_agent: Ditt ombud {agent}
+acting.someone: En vårdnadshavare, en intressebevakare eller ett ombud
+acting.person: Personen själv
+
+right.view: se uppgifterna
+right.export: hämta en kopia
+right.consent: besluta om samtycken och tjänster
+right.object: invända och begränsa
+right.erasure: begära radering
+
+deed.opened: Började företräda dig
+deed.given: Gav samtycke
+deed.withdrawn: Återkallade samtycke
+deed.objected: Invände
+deed.taken_back: Tog tillbaka en invändning
+deed.restricted: Begränsade dina uppgifter
+deed.lifted: Hävde en begränsning
+deed.requested: Begärde radering
+deed.verified: Bekräftade begäran om radering
+deed.connected: Anslöt en tjänst
+deed.disconnected: Kopplade från en tjänst
+deed.authorized: Lät en tjänst hämta uppgifter
+deed.changed: Ändrade vad en tjänst får hämta
+deed.used: Använde tjänsten för din räkning
 
 phrases:
   first name: förnamn
@@ -234,3 +274,6 @@ phrases:
   page: sida
   choice: val
   way to sign in: inloggningssätt
+  mandate: behörighet
+  permission: tillstånd
+  connection: anslutning
