@@ -120,8 +120,8 @@ func (k *checker) wallet(w *Wallet) {
 	for _, purpose := range k.c.Purposes {
 		reaches := func(p *WalletProvider) bool { return p.Reaches(purpose.Assurance) }
 		if purpose.Assurance != "" && !slices.ContainsFunc(w.AllProviders(), reaches) {
-			k.add(k.line(&purpose.Assurance),
-				"no provider of the wallet reaches the assurance %s; give one of them assurance or acr", purpose.Assurance)
+			const text = "no provider of the wallet reaches the assurance %s; give one of them assurance or acr"
+			k.add(k.line(&purpose.Assurance), text, purpose.Assurance)
 		}
 	}
 }

@@ -57,7 +57,8 @@ func Add(ctx context.Context, s *store.Store, t Terms) (m *Mandate, err error) {
 		}
 		row := store.MandateRow{ID: store.NewID()}
 		content := stored{Kind: t.Kind, Until: t.Until, Created: time.Now().UTC().Truncate(time.Second)}
-		content.Rights = slices.DeleteFunc(slices.Clone(Rights), func(r string) bool { return !slices.Contains(t.Rights, r) })
+		isLeftOut := func(right string) bool { return !slices.Contains(t.Rights, right) }
+		content.Rights = slices.DeleteFunc(slices.Clone(Rights), isLeftOut)
 		row.Person, content.Person = bind(s, person, t.Person.ID)
 		row.Agent, content.Agent = bind(s, agent, t.Agent.ID)
 		text, err := json.Marshal(content)

@@ -233,7 +233,8 @@ func (v *visit) gather(me *self, right export.Right) (*export.Export, error) {
 	}
 	if err == nil && len(withheld) > 0 {
 		e.Identifiers = []mapping.Name{} // some may come from those datasets alone
-		e.LeftOut = slices.DeleteFunc(e.LeftOut, func(l export.LeftOut) bool { return slices.Contains(withheld, l.Dataset) })
+		isWithheld := func(l export.LeftOut) bool { return slices.Contains(withheld, l.Dataset) }
+		e.LeftOut = slices.DeleteFunc(e.LeftOut, isWithheld)
 	}
 	return e, err
 }
