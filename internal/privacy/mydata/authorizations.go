@@ -170,6 +170,7 @@ func authorize(
 				return fault.Refuse("the person's consent to %s is not in force; record it first", made.Purpose)
 			}
 			made.Consented = standing.Grant.Time
+			made.Once = made.Once || standing.IsOnce() // a later consent, given for another sink, must not widen it
 		}
 		row := &authorizationRow{
 			ID: made.ID, Blind: id.Blind, Service: made.Sink, Source: made.Source, State: Active, Content: made,

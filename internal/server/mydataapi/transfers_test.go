@@ -69,8 +69,8 @@ func TestAOneTimeConsentServesEachDatasetOnceAndNobodyElse(t *testing.T) {
 func TestAPartlyUsedConsentCanBePausedGivenAgainAndEnded(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, "")
-	f.Run("consent", "give", ann, "advice", "--once")
 	set := f.authorize()
+	f.Run("consent", "give", ann, "advice", "--once")
 	proof, route := f.proof(set), "GET /data/"+set
 	f.call("coach", route+"/loans", proof, 200, "14")
 	f.Run("consent", "pause", ann, "advice")
@@ -81,6 +81,12 @@ func TestAPartlyUsedConsentCanBePausedGivenAgainAndEnded(t *testing.T) {
 	if got := f.List("consent", "show", ann)[0]["status"]; got != "expired" {
 		t.Errorf("the consent that nobody can use is %v", got)
 	}
+
+	f.Run("consent", "give", ann, "advice", "--once")
+	set = f.authorize()
+	f.Run("consent", "give", ann, "advice")
+	f.call("coach", "GET /data/"+set, f.proof(set), 200, "14")
+	f.call("coach", "GET /auth_token/"+set+".sink", "", 403, "Withdrawn")
 }
 
 func TestOneServiceIsSourceAndSink(t *testing.T) {
