@@ -118,11 +118,11 @@ func propose(tx *store.Tx, p *mapping.Person, consents mapping.Consents, t Terms
 	}
 	switch {
 	case o.Source != nil:
-		o.Shares = sharesOf(datasets, o.Source.Fields)
+		o.setShares(sharesOf(datasets, o.Source.Fields))
 	case o.Purpose != nil:
-		o.Shares = ownShares(c, p, mapping.AllGiven(c), t.Purpose, datasets)
+		o.setShares(ownShares(c, p, mapping.AllGiven(c), t.Purpose, datasets))
 	default:
-		o.Shares = ownShares(c, p, consents, "", datasets)
+		o.setShares(ownShares(c, p, consents, "", datasets))
 	}
 	if len(o.Shares) == 0 {
 		return nil, fault.Refuse("there is no data that %s could get", t.Sink)
@@ -136,10 +136,19 @@ func (o *Offer) Choose(datasets []string) error {
 		return !slices.Contains(datasets, s.Dataset)
 	})
 	if len(chosen) == 0 {
-		return fault.Usage("choose at least one dataset")
+		return fault.Usage("choose at least one kind of data")
 	}
-	o.Shares = chosen
+	o.setShares(chosen)
 	return nil
+}
+
+// setShares also makes the terms name just these datasets.
+func (o *Offer) setShares(shares []Share) {
+	o.Shares = shares
+	o.Terms.Datasets = nil
+	for _, share := range shares {
+		o.Terms.Datasets = append(o.Terms.Datasets, share.Dataset)
+	}
 }
 
 // IsSpecial reports whether special data would be shared.
@@ -189,9 +198,7 @@ func (o *Offer) Accept(ctx context.Context, s *store.Store, url string, name map
 		}
 	}
 	a := Authorization{Terms: o.Terms, Basis: Consent, Fields: map[string][]string{}}
-	a.Datasets = nil
 	for _, share := range o.Shares {
-		a.Datasets = append(a.Datasets, share.Dataset)
 		if len(share.Fields) > 0 {
 			a.Fields[share.Dataset] = share.Fields
 		}
@@ -221,7 +228,7 @@ func Send(
 		return nil, err
 	}
 	for _, dataset := range datasets {
-		if !slices.ContainsFunc(o.Shares, func(s Share) bool { return s.Dataset == dataset }) {
+		if !slices.Contains(o.Terms.Datasets, dataset) {
 			return nil, fault.Refuse("the dataset %s is not held on the person's consent or a contract", dataset)
 		}
 	}

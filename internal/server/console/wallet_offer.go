@@ -10,13 +10,13 @@ import (
 	"github.com/tokenlake/tokenlake/internal/privacy/mydata"
 )
 
-// A service's request is in the path, which is what outlasts a sign-in.
+// What is asked is in the path, which is what outlasts a sign-in.
 func init() {
 	add(section{audience: people, path: "/wallet", routes: routes{
-		"GET /wallet/ask/{request}":  own(withQuestion(showQuestion)),
-		"POST /wallet/ask/{request}": own(withQuestion(answerAsk)),
-		"GET /wallet/offer":          own(withQuestion(showQuestion)),
-		"POST /wallet/offer":         own(withQuestion(acceptOwnOffer)),
+		"GET /wallet/ask/{request}":              own(withQuestion(showQuestion)),
+		"POST /wallet/ask/{request}":             own(withQuestion(answerAsk)),
+		"GET /wallet/offer/{sink}/{purpose...}":  own(withQuestion(showQuestion)),
+		"POST /wallet/offer/{sink}/{purpose...}": own(withQuestion(acceptOwnOffer)),
 	}})
 }
 
@@ -42,7 +42,7 @@ func withQuestion(next func(*visit, *question) error) func(*visit, *self) error 
 		if request := v.r.PathValue("request"); request != "" {
 			err = q.readAsk(v, request)
 		} else {
-			err = q.propose(v, mydata.Terms{Sink: v.field("sink"), Purpose: v.field("purpose")})
+			err = q.propose(v, mydata.Terms{Sink: v.r.PathValue("sink"), Purpose: v.r.PathValue("purpose")})
 		}
 		if err != nil {
 			return err
@@ -83,7 +83,7 @@ func showQuestion(v *visit, q *question) error {
 	if q.Ask != nil {
 		v.allowFormsToEndAt(q.Service.ReturnURLs)
 	}
-	return v.render("wallet_offer", "Share your data", data{"Question": q, "Path": v.r.URL.EscapedPath()})
+	return v.render("wallet_offer", v.t("services.title"), data{"Question": q, "Path": v.r.URL.EscapedPath()})
 }
 
 // allowFormsToEndAt widens this page's form-action, which browsers also apply to the redirects that follow a form.
@@ -110,7 +110,7 @@ func (q *question) choose(v *visit) (problem string) {
 		return "the terms changed while the page was open; please read them and choose again"
 	}
 	if err := q.Offer.Choose(v.r.PostForm["datasets"]); err != nil {
-		return "tick at least one kind of data"
+		return err.Error()
 	}
 	return ""
 }
@@ -121,14 +121,28 @@ func askAgain(v *visit, q *question, problem string) error {
 	return showQuestion(v, q)
 }
 
+// requireAssuranceToShare comes before a yes to these terms. Their datasets are the chosen ones.
+func (v *visit) requireAssuranceToShare(t mydata.Terms) error {
+	if err := v.requireAssurance(t.Purpose); err != nil {
+		return err
+	}
+	if t.Source != mydata.Self {
+		return nil
+	}
+	return v.requireAssuranceForData(t.Datasets...)
+}
+
 func acceptOwnOffer(v *visit, q *question) error {
 	if problem := q.choose(v); problem != "" {
 		return askAgain(v, q, problem)
 	}
+	if err := v.requireAssuranceToShare(q.Offer.Terms); err != nil {
+		return err
+	}
 	if _, err := q.Offer.Accept(context.WithoutCancel(v.ctx), v.Store, v.URL, q.me.name); err != nil {
 		return err
 	}
-	return v.redirect("/wallet", label(q.Service.Name)+" can now fetch this data.")
+	return v.redirect("/wallet", v.t("services.now_shared", "service", v.label(q.Service.Name)))
 }
 
 // answerAsk carries out the person's decision, and takes them back to the service.
@@ -138,6 +152,11 @@ func answerAsk(v *visit, q *question) (err error) {
 	if agrees {
 		if problem := q.choose(v); problem != "" {
 			return askAgain(v, q, problem)
+		}
+	}
+	if agrees && q.Offer != nil {
+		if err := v.requireAssuranceToShare(q.Offer.Terms); err != nil {
+			return err
 		}
 	}
 	if err := q.Ask.Take(ctx, v.Store); err != nil {

@@ -113,10 +113,12 @@ func (shown *ownServices) addSink(c *schemas.Config, me *self, s *mydata.Service
 	}
 }
 
+var errNotVoluntary = fault.Refuse("this does not rest on your consent, so you cannot change it here")
+
 var noticesOfChange = map[string]string{
-	"pause":    " can fetch nothing of this until you resume.",
-	"resume":   " is no longer paused by you.",
-	"withdraw": " can no longer fetch this data.",
+	"pause":    "services.now_paused",
+	"resume":   "services.now_resumed",
+	"withdraw": "services.now_withdrawn",
 }
 
 // changeOwnAuthorization looks for the form's id only among the person's own.
@@ -132,12 +134,17 @@ func changeOwnAuthorization(v *visit, me *self) error {
 	}
 	a := account.Authorizations[i]
 	if !a.IsVoluntary() {
-		return fault.Refuse("this does not rest on your consent, so you cannot change it here")
+		return errNotVoluntary
+	}
+	if action == "resume" {
+		if err := v.requireAssuranceToShare(a.Terms); err != nil {
+			return err
+		}
 	}
 	if _, err := mydata.Change(context.WithoutCancel(v.ctx), v.Store, id, action, nil); err != nil {
 		return err
 	}
-	return v.redirect("/wallet", label(a.Sink)+noticesOfChange[action])
+	return v.redirect("/wallet", v.t(noticesOfChange[action], "service", v.label(a.Sink)))
 }
 
 func removeOwnConnection(v *visit, me *self) error {
@@ -151,10 +158,10 @@ func removeOwnConnection(v *visit, me *self) error {
 	}
 	c := account.Connections[i]
 	if account.Needs(c.Service) {
-		return fault.Refuse("this does not rest on your consent, so you cannot change it here")
+		return errNotVoluntary
 	}
 	if _, err := mydata.Disconnect(context.WithoutCancel(v.ctx), v.Store, c.ID, nil); err != nil {
 		return err
 	}
-	return v.redirect("/wallet", label(c.Service)+" is disconnected.")
+	return v.redirect("/wallet", v.t("services.now_disconnected", "service", v.label(c.Service)))
 }

@@ -158,6 +158,10 @@ func TestAServiceAsksAndGetsWhatTheWalletHasShown(t *testing.T) {
 		t.Errorf("the policy is %s", policy)
 	}
 	promised := w.promised()
+	w.open(ask+"?lang=fi", 200, "Coach pyytää tietojasi", "Kieltäydy")
+	w.post(ask, "answer=yes", 400, "Valitse vähintään")
+	w.open(ask+"?lang=sv", 200, "Coach ber om dina uppgifter")
+	w.open(ask+"?lang=en", 200)
 	w.post(ask, "answer=yes&datasets=licences", 400, "at least one")
 	answer := w.answer(ask, "answer=yes&datasets=trips&datasets=visits")
 	if answer["result"] != "authorized" || answer["state"] != "s&1" || answer["aud"] != "coach" ||
@@ -248,9 +252,9 @@ func TestAPersonSendsTheirDataAndCannotEndWhatIsNotUpToThem(t *testing.T) {
 	t.Parallel()
 	f := newTown(t)
 	w := f.wallet().signIn("Choose what to send")
-	w.open("/wallet/offer?sink=coach", 200, "Send a copy")
+	w.open("/wallet/offer/coach/", 200, "Send a copy")
 	promised := w.promised()
-	w.post("/wallet/offer", "sink=coach&datasets=trips", 200, "Coach can now fetch", "yet to fetch")
+	w.post("/wallet/offer/coach/", "datasets=trips", 200, "Coach can now fetch", "yet to fetch")
 	sent := f.call("coach", "GET /cr", "", 200, "")["items"].([]any)[0].(site.Object)["id"].(string)
 	if got := f.received(strings.TrimSuffix(sent, ".sink")); fmt.Sprint(got) != fmt.Sprint(promised) {
 		t.Errorf("the wallet showed %v, and the controller got %v", promised, got)
