@@ -10,7 +10,6 @@ cd "$(dirname "$0")/.." || exit 1
 linter=github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 clickhouse=26.7.3-stable.1
 axe=4.14.1
-missing=
 
 install_linter() {
 	echo "Installing golangci-lint" >&2
@@ -105,18 +104,28 @@ install_promtool() {
 	)
 }
 
-# The linter cannot load code for a newer Go than the one that built it.
-pinned "$tools/bin/.golangci-lint.stamp" "$linter $(go env GOVERSION)" install_linter || missing="$missing golangci-lint"
-pinned "$tools/kafka/.stamp" "$(cat scripts/kafka-pom.xml)" install_kafka || missing="$missing Kafka"
-pinned "$tools/venv/.stamp" "$(cat scripts/requirements.txt)" install_venv || missing="$missing Python-packages"
-pinned "$tools/analysis/.stamp" "$(cat scripts/requirements-analysis.txt)" install_analysis || missing="$missing Spark-and-pycanon"
-pinned "$tools/clickhouse/.stamp" "$clickhouse" install_clickhouse || missing="$missing ClickHouse"
-pinned "$tools/axe/.stamp" "$axe" install_axe || missing="$missing axe-core"
-have chromium || install_chromium || missing="$missing Chromium"
-have_postgres || install_postgres || missing="$missing PostgreSQL"
-[ -x "$tools/bin/promtool" ] || have promtool || install_promtool || missing="$missing promtool"
+# Most installers wait for the network or use one core, so four groups run at once.
+failures=$(mktemp) || exit
+trap 'rm -f "$failures"' EXIT
+missing() { printf ' %s' "$1" >>"$failures"; }
 
-if [ -n "$missing" ]; then
-	echo "Could not install:$missing" >&2
+# The linter cannot load code for a newer Go than the one that built it.
+pinned "$tools/bin/.golangci-lint.stamp" "$linter $(go env GOVERSION)" install_linter || missing golangci-lint &
+{
+	pinned "$tools/kafka/.stamp" "$(cat scripts/kafka-pom.xml)" install_kafka || missing Kafka
+	pinned "$tools/clickhouse/.stamp" "$clickhouse" install_clickhouse || missing ClickHouse
+	pinned "$tools/axe/.stamp" "$axe" install_axe || missing axe-core
+} &
+{
+	pinned "$tools/venv/.stamp" "$(cat scripts/requirements.txt)" install_venv || missing Python-packages
+	pinned "$tools/analysis/.stamp" "$(cat scripts/requirements-analysis.txt)" install_analysis || missing Spark-and-pycanon
+} &
+have chromium || install_chromium || missing Chromium
+have_postgres || install_postgres || missing PostgreSQL
+[ -x "$tools/bin/promtool" ] || have promtool || install_promtool || missing promtool
+wait
+
+if [ -s "$failures" ]; then
+	echo "Could not install:$(cat "$failures")" >&2
 	[ "${CI:-}" != true ]
 fi
