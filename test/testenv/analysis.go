@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -20,6 +21,8 @@ func RunPython(t testing.TB, program string, args ...string) string {
 	t.Helper()
 	return runPython(t, Python(t), program, args)
 }
+
+var javaFrames = regexp.MustCompile(`(?m)^\s+at .*\n`)
 
 func runPython(t testing.TB, python, program string, args []string) string {
 	t.Helper()
@@ -37,7 +40,9 @@ func runPython(t testing.TB, python, program string, args []string) string {
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
-		t.Fatalf("%v\n%s", err, stderr.Bytes()[max(0, stderr.Len()-4000):])
+		// Java's stack frames would push the cause out of the last lines.
+		text := javaFrames.ReplaceAll(stderr.Bytes(), nil)
+		t.Fatalf("%v\n%s", err, text[max(0, len(text)-4000):])
 	}
 	return strings.TrimSpace(string(out))
 }

@@ -75,6 +75,8 @@ def with_spark():
         .config("spark.sql.catalog.default_iceberg", "org.apache.iceberg.spark.SparkCatalog")
         .config("spark.sql.catalog.default_iceberg.type", "hadoop")
         .config("spark.sql.catalog.default_iceberg.warehouse", "warehouse")
+        # The lake is on a disk, but SeaweedFS gives each table an s3:// location, whose file system Spark looks up.
+        .config("spark.hadoop.fs.s3.impl", "org.apache.hadoop.fs.LocalFileSystem")
         .getOrCreate()
     )
     for case in cases:
