@@ -247,6 +247,7 @@ func tour(t *testing.T, b *testenv.Browser) {
 	visit("/audit", "audit", "Refused")
 	visit("/keys", "keys", "newsletter")
 	visit("/services", "services")
+	visit("/agents", "agents", "Record a mandate")
 	visit("/reports", "reports")
 	visit("/nowhere", "error", "Check the address")
 
@@ -256,5 +257,7 @@ func tour(t *testing.T, b *testenv.Browser) {
 	press("Your data", "wallet-data", "Bookings")
 	press("Who has seen it", "wallet-history", "Newsletter", "Refused")
 	press("Erase your data", "wallet-erasure", "Before you ask")
+	press("Suomi", "wallet-finnish", "Ennen kuin pyydät")
+	b.Press("English")
 	sinkAsks(t, b, printed.match(`in their wallet: +(http://\S+)`))
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/privacy/agents"
 	"github.com/tokenlake/tokenlake/internal/privacy/mydata"
 )
 
@@ -122,7 +123,11 @@ func askAgain(v *visit, q *question, problem string) error {
 }
 
 // requireAssuranceToShare comes before a yes to these terms. Their datasets are the chosen ones.
+// A guardian or agent can send portable data only if they could download it.
 func (v *visit) requireAssuranceToShare(t mydata.Terms) error {
+	if t.Purpose == "" && !v.may(agents.Export) {
+		return errBeyondMandate
+	}
 	if err := v.requireAssurance(t.Purpose); err != nil {
 		return err
 	}

@@ -40,4 +40,7 @@ mydata: {rulebook: v1}`)
 	share("/wallet/offer/coach/", "customers").is(200, "can now fetch")
 	u.post("/wallet/authorizations", "authorization", set, "action", "pause").is(200, "Resume")
 	u.post("/wallet/authorizations", "authorization", set, "action", "resume").is(403, "stronger")
+
+	u.post("/wallet/act", "mandate", w.mandate("customer_id=C00002", ada, "consent")).is(200)
+	share("/wallet/offer/coach/", "customers").is(403, "does not give you the right")
 }
