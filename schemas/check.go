@@ -93,6 +93,7 @@ func (k *checker) config() {
 	}
 	k.myData()
 	k.notify()
+	k.roaming()
 	k.console()
 	k.iceberg()
 	if c.ClickHouse != nil {

@@ -55,6 +55,8 @@ type Config struct {
 
 	Notify []*Recipient `yaml:"notify" doc:"By name, who is told of erasures and consents, or of requests."`
 
+	Roaming []*Partner `yaml:"roaming" doc:"By name, the installations that accept this one's services and consents, and whose count here."`
+
 	Purposes []*Purpose `yaml:"purposes" doc:"Why values are processed. Once there are any, every disclosure names one."`
 	Areas    []*Area    `yaml:"areas" doc:"Groups of people with keys of their own. The area customer always exists."`
 	Datasets []*Dataset `yaml:"datasets" required:"true" doc:"The kinds of record."`

@@ -74,8 +74,10 @@ type channel interface {
 type refusal struct{ error }
 
 // openChannel connects to nothing yet. It also returns how many messages may be under way at once.
-func openChannel(s *store.Store, r *schemas.Recipient) (c channel, atOnce int, err error) {
+func openChannel(s *store.Store, r *schemas.Recipient, courier Courier) (c channel, atOnce int, err error) {
 	switch {
+	case s.Config.Partner(r.Name) != nil:
+		return &partner{newWebhook(r), s, courier}, webhookConnections, nil
 	case r.URL != "":
 		return newWebhook(r), webhookConnections, nil
 	case r.Topic != "":

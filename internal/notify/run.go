@@ -23,9 +23,9 @@ const (
 )
 
 // newSenders has one for each recipient of the configuration, and for each that has left it with ids still kept.
-func newSenders(ctx context.Context, s *store.Store, m *metrics.Worker) (senders []*sender, err error) {
+func newSenders(ctx context.Context, s *store.Store, m *metrics.Worker, c Courier) (senders []*sender, err error) {
 	for _, r := range s.Config.Notify {
-		senders = append(senders, &sender{store: s, metrics: m, name: r.Name, settings: r})
+		senders = append(senders, &sender{store: s, metrics: m, name: r.Name, settings: r, courier: c})
 	}
 	err = s.Read(ctx, func(tx *store.Tx) error {
 		for _, name := range tx.RecipientsWithIDs() {
@@ -39,13 +39,13 @@ func newSenders(ctx context.Context, s *store.Store, m *metrics.Worker) (senders
 }
 
 // Run delivers notifications as they come, until ctx ends. It returns at once if there are no recipients.
-func Run(ctx context.Context, s *store.Store, m *metrics.Worker) {
-	senders, err := newSenders(ctx, s, m)
+func Run(ctx context.Context, s *store.Store, m *metrics.Worker, c Courier) {
+	senders, err := newSenders(ctx, s, m, c)
 	for err != nil {
 		if !sleep(ctx, lookEvery) {
 			return
 		}
-		senders, err = newSenders(ctx, s, m)
+		senders, err = newSenders(ctx, s, m, c)
 	}
 	if len(senders) == 0 {
 		return
@@ -153,9 +153,9 @@ type Sent struct {
 
 // Send tries once to deliver each notification that waits, however lately it has failed.
 // A recipient's failure is no error. If another process is delivering, it waits for that.
-func Send(ctx context.Context, s *store.Store, m *metrics.Worker) (*Sent, error) {
+func Send(ctx context.Context, s *store.Store, m *metrics.Worker, c Courier) (*Sent, error) {
 	sent := &Sent{Problems: []string{}}
-	senders, err := newSenders(ctx, s, m)
+	senders, err := newSenders(ctx, s, m, c)
 	if err != nil || len(senders) == 0 {
 		return sent, err
 	}

@@ -29,6 +29,7 @@ var errUnavailable = errors.New("it is not available")
 type sender struct {
 	store   *store.Store
 	metrics *metrics.Worker
+	courier Courier
 	name    string
 	// settings is nil for a recipient that has left the configuration. Its notifications only expire.
 	settings *schemas.Recipient
@@ -87,7 +88,7 @@ func (s *sender) expire(tx *store.Tx) error {
 
 // sendAll records each wave before the next, so that a crash repeats nothing that a later notification has followed.
 func (s *sender) sendAll(ctx context.Context, q *queue) error {
-	way, atOnce, err := openChannel(s.store, s.settings)
+	way, atOnce, err := openChannel(s.store, s.settings, s.courier)
 	if err != nil {
 		return err
 	}
@@ -123,7 +124,8 @@ func (s *sender) prepare(ctx context.Context, wave []*store.Notification) []*att
 	for i, n := range wave {
 		a := &attempt{Notification: n}
 		attempts[i] = a
-		if isForStaff(n.Type) {
+		isAboutNobody := s.store.Config.Partner(s.name) != nil && n.Envelope == ""
+		if isForStaff(n.Type) || isAboutNobody {
 			continue
 		}
 		if envelopes[n.Envelope] == nil {

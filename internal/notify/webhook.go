@@ -43,6 +43,10 @@ func (w *webhook) send(ctx context.Context, m *message) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	return w.post(ctx, m, body, headers)
+}
+
+func (w *webhook) post(ctx context.Context, m *message, body []byte, headers map[string]string) (string, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.URL, bytes.NewReader(body))
 	if err != nil {
 		return "", errors.New("its url is not valid")

@@ -20,6 +20,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/server/mydataapi"
 	"github.com/tokenlake/tokenlake/internal/server/open311"
 	"github.com/tokenlake/tokenlake/internal/server/reportsapi"
+	"github.com/tokenlake/tokenlake/internal/server/roamingapi"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
@@ -55,6 +56,7 @@ func Listen(s *store.Store, address string) (*Server, error) {
 	server := &Server{API: api.New(s, cmp.Or(settings.URL, scheme+listener.Addr().String())), listener: listener}
 	server.Mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mydataapi.Mount(server.API)
+	roamingapi.Mount(server.API)
 	helsinki.Routes(server.API)
 	reportsapi.Mount(server.API)
 	open311.Mount(server.API)

@@ -2,12 +2,14 @@ package worker
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
 	"github.com/tokenlake/tokenlake/internal/metrics"
 	"github.com/tokenlake/tokenlake/internal/notify"
 	"github.com/tokenlake/tokenlake/internal/privacy/requests"
+	"github.com/tokenlake/tokenlake/internal/privacy/roaming"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
 
@@ -20,7 +22,9 @@ func SendNotifications(ctx context.Context, s *store.Store, m *metrics.Worker) (
 	if err != nil {
 		return nil, err
 	}
-	return notify.Send(ctx, s, m)
+	upkeepErr := roaming.Upkeep(ctx, s)
+	sent, err := notify.Send(ctx, s, m, roaming.Deliver)
+	return sent, errors.Join(upkeepErr, err)
 }
 
 // notifyOnce is for a worker that ends when idle. What is left waits for the next one.
@@ -35,7 +39,8 @@ func notifyOnce(ctx context.Context, s *store.Store, m *metrics.Worker) {
 func keepNotifying(ctx context.Context, s *store.Store, m *metrics.Worker) {
 	var sending sync.WaitGroup
 	defer sending.Wait()
-	sending.Go(func() { notify.Run(ctx, s, m) })
+	sending.Go(func() { notify.Run(ctx, s, m, roaming.Deliver) })
+	sending.Go(func() { roaming.KeepUp(ctx, s) })
 	for ctx.Err() == nil && notify.WantsStaff(s.Config, notify.DeadlineNear) {
 		err := requests.NoteDeadlines(ctx, s)
 		if err != nil && ctx.Err() == nil {

@@ -168,6 +168,16 @@ func Record(ctx context.Context, s *store.Store, events ...Event) (outcomes []Ou
 	return outcomes, Expire(ctx, s)
 }
 
+// RecordIn records events within the caller's transaction, and returns the first Problem.
+// The caller calls Expire afterwards, which finishes their removals.
+func RecordIn(tx *store.Tx, events []Event) error {
+	outcomes, err := record(tx, events)
+	for _, o := range outcomes {
+		err = cmp.Or(err, o.Problem)
+	}
+	return err
+}
+
 // RecordOne is Record with the event's Problem as its error. It also makes the
 // receipt. Someone may have typed the event's texts, so they are compared with
 // the person's stored values too.

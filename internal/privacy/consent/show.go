@@ -54,7 +54,13 @@ func timeOf(micros int64) time.Time {
 	return time.UnixMicro(micros).UTC()
 }
 
-func termsOf(e *ledger.ConsentEvent) Terms {
+// Equal reports whether two Terms allow the same.
+func (t Terms) Equal(other Terms) bool {
+	return t.Until.Equal(other.Until) && t.Once == other.Once && t.Explicit == other.Explicit && t.Notice == other.Notice
+}
+
+// TermsOf returns the terms of an event that gives a consent.
+func TermsOf(e *ledger.ConsentEvent) Terms {
 	return Terms{timeOf(e.Until), e.Once, e.Explicit, e.Notice}
 }
 
@@ -76,10 +82,10 @@ func States(c *schemas.Config, consents mapping.Consents) []State {
 			grant:       s.Grant,
 		}
 		if s.Grant != nil && s.Status != ledger.Withdrawn && s.Status != ledger.Denied {
-			state.Terms = termsOf(s.Grant)
+			state.Terms = TermsOf(s.Grant)
 		}
 		for _, e := range s.History {
-			state.History = append(state.History, Entry{e.Status, timeOf(e.Time), e.Method, termsOf(e), e.Record})
+			state.History = append(state.History, Entry{e.Status, timeOf(e.Time), e.Method, TermsOf(e), e.Record})
 		}
 		states = append(states, state)
 	}

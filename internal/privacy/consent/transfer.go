@@ -86,13 +86,11 @@ type Transfer struct {
 	events   [][]Event // by purpose
 }
 
-func trustedKey(t *schemas.Trusted) (key jose.JSONWebKey, err error) {
-	text, err := os.ReadFile(t.Key)
+// ReadPublicKey reads another installation's key from the file that a setting names.
+func ReadPublicKey(path, setting string) (key jose.JSONWebKey, err error) {
+	text, err := os.ReadFile(path)
 	if err != nil || key.UnmarshalJSON(text) != nil || !key.IsPublic() {
-		return key, fault.Usage(
-			"the file of consent.trusted.%s must hold what `tokenlake keys public` prints there",
-			t.Name,
-		)
+		return key, fault.Usage("the file of %s must hold what `tokenlake keys public` prints there", setting)
 	}
 	return key, nil
 }
@@ -100,7 +98,7 @@ func trustedKey(t *schemas.Trusted) (key jose.JSONWebKey, err error) {
 // Verify checks that a trusted installation has signed an export and each record in it.
 func Verify(c *schemas.Config, text string) (*Transfer, error) {
 	for _, trusted := range c.Consent.Trusted {
-		key, err := trustedKey(trusted)
+		key, err := ReadPublicKey(trusted.Key, "consent.trusted."+trusted.Name)
 		if err != nil {
 			return nil, err
 		}
@@ -161,14 +159,14 @@ type Imported struct {
 	Skipped  string        `json:"skipped,omitempty"` // why the consent does not count here
 }
 
-// mismatch returns why a consent that was given there cannot count here, or "".
-func mismatch(here *schemas.Purpose, there bundled, given Event) string {
+// Mismatch returns why a consent that was given elsewhere, for the value types there, cannot count here, or "".
+func Mismatch(here *schemas.Purpose, there []string, given Terms) string {
 	wider := len(here.ValueTypes) == 0 ||
-		slices.ContainsFunc(here.ValueTypes, func(t string) bool { return !slices.Contains(there.ValueTypes, t) })
+		slices.ContainsFunc(here.ValueTypes, func(t string) bool { return !slices.Contains(there, t) })
 	switch {
 	case given.Once:
 		return "a one-time consent stays where it was given"
-	case len(there.ValueTypes) > 0 && wider:
+	case len(there) > 0 && wider:
 		return "the purpose covers more value types here"
 	case len(here.Notice) > 0 && !slices.Contains(here.Notice, given.Notice):
 		return "it was given to a notice that does not count here"
@@ -193,7 +191,7 @@ func Import(
 		case !wanted(there.Purpose):
 			result.Skipped, events = "the caller may not name this purpose", nil
 		case len(events) > 0 && events[0].Status == ledger.Given:
-			result.Skipped = mismatch(here, there, events[0])
+			result.Skipped = Mismatch(here, there.ValueTypes, Terms{Once: events[0].Once, Notice: events[0].Notice})
 			if result.Skipped != "" {
 				events = events[1:]
 			}

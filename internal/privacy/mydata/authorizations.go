@@ -159,7 +159,7 @@ func authorize(
 		if err != nil {
 			return err
 		}
-		id := anchor(p)
+		id := Anchor(p)
 		made := storedAuthorization{Authorization: draft, Person: mapping.HandleOf(s, id)}
 		if err := made.bind(tx, p, url); err != nil {
 			return err

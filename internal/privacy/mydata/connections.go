@@ -43,9 +43,9 @@ func owner(d *mapping.Directory, h mapping.Handle) (*mapping.Person, error) {
 	return d.Find(mapping.Name{Handle: h})
 }
 
-// anchor picks the identifier that a person's records are kept under. An email
+// Anchor picks the identifier that a person's records are kept under. An email
 // or a phone is the last choice, since it may pass to someone else.
-func anchor(p *mapping.Person) mapping.Identifier {
+func Anchor(p *mapping.Person) mapping.Identifier {
 	for _, m := range p.Members {
 		if m.Identity != nil && m.IDType != "email" && m.IDType != "phone" {
 			return m.Identifier
@@ -84,41 +84,45 @@ func Connect(ctx context.Context, s *store.Store, name mapping.Name, service str
 		if _, err := member(tx, service); err != nil {
 			return err
 		}
-		now := time.Now()
-		asked := p.Members[0].Blind
-		if t, ok := tx.Tombstones([]keys.Blind{asked})[asked]; ok && now.UnixMicro() < t.RemovedBefore {
-			return consent.ErrErased
-		}
-		row := activeConnection(tx, p, service)
-		if row == nil {
-			id := anchor(p)
-			made := Connection{
-				Records: Records{ID: store.NewID(), Surrogate: store.NewID() + store.NewID()},
-				Service: service,
-				Created: now.UTC().Truncate(time.Second),
-			}
-			made.Record, err = s.Signer.Sign(
-				LinkRecord,
-				object{"version": version, "link_id": made.ID, "operator_id": s.ID, "service_id": service,
-					"surrogate_id": made.Surrogate, "operator_key": s.Signer.Public, "cr_keys": []any{s.Signer.Public},
-					"iat": now.Unix()},
-			)
-			if err != nil {
-				return err
-			}
-			row = &connectionRow{
-				ID:      made.ID,
-				Blind:   id.Blind,
-				Service: service,
-				State:   Active,
-				Content: storedConnection{Connection: made, Person: mapping.HandleOf(s, id)},
-			}
-			tx.Audit(store.Event{Action: "connect", Ref: service, People: p.Numbers()})
-		}
-		c, err = refreshConnection(tx, row)
+		c, err = connect(tx, p, service)
 		return err
 	})
 	return c, err
+}
+
+func connect(tx *store.Tx, p *mapping.Person, service string) (*Connection, error) {
+	s, now := tx.Store, time.Now()
+	asked := p.Members[0].Blind
+	if t, ok := tx.Tombstones([]keys.Blind{asked})[asked]; ok && now.UnixMicro() < t.RemovedBefore {
+		return nil, consent.ErrErased
+	}
+	if row := activeConnection(tx, p, service); row != nil {
+		return refreshConnection(tx, row)
+	}
+	made := Connection{
+		Records: Records{ID: store.NewID(), Surrogate: store.NewID() + store.NewID()},
+		Service: service,
+		Created: now.UTC().Truncate(time.Second),
+	}
+	record, err := s.Signer.Sign(
+		LinkRecord,
+		object{"version": version, "link_id": made.ID, "operator_id": s.ID, "service_id": service,
+			"surrogate_id": made.Surrogate, "operator_key": s.Signer.Public, "cr_keys": []any{s.Signer.Public},
+			"iat": now.Unix()},
+	)
+	if err != nil {
+		return nil, err
+	}
+	made.Record = record
+	id := Anchor(p)
+	tx.Audit(store.Event{Action: "connect", Ref: service, People: p.Numbers()})
+	return refreshConnection(tx, &connectionRow{
+		ID:      made.ID,
+		Blind:   id.Blind,
+		Service: service,
+		State:   Active,
+		Content: storedConnection{Connection: made, Person: mapping.HandleOf(s, id)},
+	})
 }
 
 // Disconnect removes a connection, which withdraws the authorizations that rest on it.

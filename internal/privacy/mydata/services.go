@@ -100,6 +100,7 @@ type Service struct {
 	Version  int       `json:"service_description_version"`
 	Accepted time.Time `json:"accepted_ts" doc:"When its acceptance of that rulebook was recorded."`
 	Status   string    `json:"status" enum:"Active,Suspended,Disabled" doc:"Disabled until it accepts the current rulebook."`
+	Home     *Home     `json:"home,omitempty" doc:"For a roaming partner's service, which is Disabled unless that vouches for it."`
 }
 
 const services store.ServiceRecords[Service] = "service"
@@ -131,6 +132,9 @@ func serviceOf(tx *store.Tx, d *store.ServiceRecord[Service]) *Service {
 	settings := tx.Store.Config.MyData
 	s.Status = d.State
 	if s.Status == Active && (settings == nil || s.Rulebook != settings.Rulebook) {
+		s.Status = Disabled
+	}
+	if s.Status == Active && s.Home != nil && !s.Home.vouches(tx.Store.Config) {
 		s.Status = Disabled
 	}
 	return &s
@@ -213,6 +217,8 @@ func member(tx *store.Tx, name string) (*Service, error) {
 		return nil, ErrNoService
 	case found.Status == Suspended:
 		return nil, fault.Refuse("the service %s is suspended", name)
+	case found.Status != Active && found.Home != nil:
+		return nil, fault.Refuse("the service %s is stopped at its home, or that is not trusted now", name)
 	case found.Status != Active:
 		return nil, fault.Refuse("the service %s has not accepted the current rulebook", name)
 	default:

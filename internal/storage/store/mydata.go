@@ -121,8 +121,27 @@ func (k ServiceRecords[T]) ReplaceForGood(tx *Tx, d *ServiceRecord[T]) error {
 	return err
 }
 
+// wholeServiceRecord marks a ledger entry's document as a ServiceRecord, and not only its content.
+const wholeServiceRecord = "service record"
+
+// PutForGood is Put through the ledger, so that a store whose backup lacks the record has it too.
+func (k ServiceRecords[T]) PutForGood(tx *Tx, d *ServiceRecord[T]) error {
+	_, err := tx.Append(&ledger.Entry{
+		Kind:     ledger.ServiceRecord,
+		ID:       string(k) + "/" + d.ID,
+		Document: &ledger.Document{Register: wholeServiceRecord, Content: json.RawMessage(tx.json(d))},
+	})
+	return err
+}
+
 func (tx *Tx) setServiceRecordState(e *ledger.Entry) {
 	kind, id, _ := strings.Cut(e.ID, "/")
+	if e.Document != nil && e.Document.Register == wholeServiceRecord {
+		var d ServiceRecord[json.RawMessage]
+		tx.fail(json.Unmarshal(e.Document.Content, &d))
+		ServiceRecords[json.RawMessage](kind).Put(tx, &d)
+		return
+	}
 	tx.exec("UPDATE dealings SET state = ? WHERE kind = ? AND id = ?", e.Reason, kind, id)
 	if e.Document != nil {
 		tx.exec("UPDATE dealings SET content = ? WHERE kind = ? AND id = ?", string(e.Document.Content), kind, id)

@@ -9,6 +9,9 @@ import (
 // AuthorizationRecords is the kind of ServiceRecord that lets a sink fetch a person's data.
 const AuthorizationRecords = "authorization"
 
+// VisitRecords is the kind of ServiceRecord that has a roaming partner's word on a person. Nothing of it stays.
+const VisitRecords = "visit"
+
 // FetchedDatasets has, by the id of an authorization that serves each dataset once, those that it has served.
 const FetchedDatasets Register[Fetched] = "fetched datasets"
 
@@ -69,6 +72,9 @@ func (tx *Tx) endServiceRecords(blinds []keys.Blind, at int64) {
 	for _, row := range ServiceRecords[statusChain](ConnectionRecords).Under(tx, blinds...) {
 		end := RecordEnd{Time: at, Last: row.Content.last(), Ported: slices.Contains(ported, row.ID)}
 		tx.endServiceRecord(ConnectionRecords, row.ID, "Removed", end)
+	}
+	for _, row := range ServiceRecords[struct{}](VisitRecords).Under(tx, blinds...) {
+		tx.exec("DELETE FROM dealings WHERE kind = ? AND id = ?", VisitRecords, row.ID)
 	}
 }
 

@@ -1,0 +1,2 @@
+// Package roaming tests two installations that are each other's roaming partners.
+package roaming
