@@ -40,7 +40,8 @@ func TestOnlyOneIdentifierOfThoseWhoRoamLeaves(t *testing.T) {
 	away.expect("surveys", "none")
 	_, told := away.messages()
 	isSecret := func(text string) bool { return strings.Contains(told, text) }
-	if strings.Count(told, "ann@example.org") != 1 || slices.ContainsFunc([]string{"bob@", "helsinki-", "surveys"}, isSecret) {
+	hasLeaked := slices.ContainsFunc([]string{"bob@", "helsinki-", "surveys"}, isSecret)
+	if hasLeaked || strings.Count(told, "ann@example.org") != 1 {
 		t.Errorf("the partner was told:\n%s", told)
 	}
 	if log := home.Run("export", ann, "--right", "access", "--json"); !strings.Contains(log, `"tallinn"`) {
@@ -108,6 +109,7 @@ func TestAPurposeThatMeansMoreAwayGetsNoConsent(t *testing.T) {
 		"[name, phone]}":              "more value types",
 		"[name], notice: v2}":         "notice",
 		"[name], recipients: [Acme]}": "other recipients",
+		"[name], assurance: high}":    "higher assurance",
 	} {
 		away.restart("[name]}", wider)
 		away.send()

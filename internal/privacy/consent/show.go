@@ -56,7 +56,8 @@ func timeOf(micros int64) time.Time {
 
 // Equal reports whether two Terms allow the same.
 func (t Terms) Equal(other Terms) bool {
-	return t.Until.Equal(other.Until) && t.Once == other.Once && t.Explicit == other.Explicit && t.Notice == other.Notice
+	isSameUse := t.Once == other.Once && t.Explicit == other.Explicit
+	return isSameUse && t.Until.Equal(other.Until) && t.Notice == other.Notice
 }
 
 // TermsOf returns the terms of an event that gives a consent.

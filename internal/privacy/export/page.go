@@ -131,6 +131,8 @@ func (d Disclosure) What() string {
 		return plain.Label(d.Purpose)
 	case strings.HasPrefix(d.Action, "export") || strings.HasPrefix(d.Action, "fetch"):
 		return "A copy of your data"
+	case d.Action == "roam":
+		return "Knowing whose consents to follow"
 	}
 	return "Looking up details"
 }

@@ -23,7 +23,8 @@ func (h *Home) vouches(c *schemas.Config) bool {
 
 // roamingPart returns what is left of a service with only these purposes, and whether anything is.
 func (d Description) roamingPart(purposes []string) (Description, bool) {
-	d.Purposes = slices.DeleteFunc(slices.Clone(d.Purposes), func(p string) bool { return !slices.Contains(purposes, p) })
+	stays := func(purpose string) bool { return !slices.Contains(purposes, purpose) }
+	d.Purposes = slices.DeleteFunc(slices.Clone(d.Purposes), stays)
 	if len(d.Purposes) > 0 {
 		return d, true
 	}

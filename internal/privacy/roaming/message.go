@@ -80,6 +80,7 @@ type claim struct {
 	consent.Terms
 	ValueTypes []string `json:"value_types,omitempty"` // none is all
 	Recipients []string `json:"recipients,omitempty"`
+	Assurance  string   `json:"assurance,omitempty"`
 }
 
 func digestOf(parts ...any) string {

@@ -101,6 +101,8 @@ func (h *hearing) whyNot() string {
 		return "the person has since said no here"
 	case slices.ContainsFunc(h.purpose.Recipients, isNew):
 		return "the purpose has other recipients here"
+	case schemas.CompareAssurance(h.purpose.Assurance, h.Assurance) > 0:
+		return "the purpose needs a higher assurance here"
 	}
 	return consent.Mismatch(h.purpose, h.ValueTypes, h.Terms)
 }

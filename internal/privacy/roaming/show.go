@@ -12,6 +12,7 @@ import (
 type Account struct {
 	Partner  string    `json:"partner"`
 	Roams    bool      `json:"roams" doc:"The partner follows the consents that the person gives here."`
+	MayStart bool      `json:"may_start"`
 	Visiting []Verdict `json:"visiting,omitempty" doc:"What became of the consents that the person gives there."`
 }
 
@@ -36,6 +37,7 @@ func Show(ctx context.Context, s *store.Store, name mapping.Name) (all []Account
 				return err
 			}
 			account := Account{Partner: partner.Name, Roams: mydata.PartnerConnection(tx, p, partner) != nil}
+			account.MayStart = checkStart(tx, p, partner) == nil
 			for _, h := range hearings(tx, from, p) {
 				if h.Status != "" {
 					account.Visiting = append(account.Visiting, Verdict{h.purpose.Name, h.whyNot()})

@@ -168,7 +168,7 @@ func claimOf(p *schemas.Purpose, s mapping.Standing) claim {
 	case isOwn && s.Status == ledger.Given && !s.IsOnce():
 		c.Status, c.Said = ledger.Given, s.Grant.Time
 		c.Terms = consent.TermsOf(s.Grant)
-		c.ValueTypes, c.Recipients = p.ValueTypes, p.Recipients
+		c.ValueTypes, c.Recipients, c.Assurance = p.ValueTypes, p.Recipients, p.Assurance
 	}
 	return c
 }

@@ -177,13 +177,17 @@ func showChoices(v *visit, me *self) error {
 	if err != nil {
 		return err
 	}
+	destinations, err := v.destinations(me, services)
+	if err != nil {
+		return err
+	}
 	all, err := v.mandatesOf(me)
 	if err != nil {
 		return err
 	}
 	return v.render("wallet", v.t("choices.title"), data{
 		"Me": me, "Services": services, "Chosen": chosen, "Needed": needed, "Erased": me.erased,
-		"Held": v.activeAmong(all.held), "Over": v.activeAmong(all.over),
+		"Held": v.activeAmong(all.held), "Over": v.activeAmong(all.over), "Destinations": destinations,
 	})
 }
 

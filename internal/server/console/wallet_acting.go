@@ -32,6 +32,7 @@ var rightsOfPaths = map[string][]string{
 	"offer":          {agents.Consent},
 	"authorizations": {agents.Consent},
 	"connections":    {agents.Consent},
+	"roaming":        {agents.Consent},
 }
 
 var rightMessages = map[string]string{

@@ -89,6 +89,8 @@ func (v *visit) wordDisclosure(d export.Disclosure) ownDisclosure {
 		worded.What = v.label(d.Purpose)
 	case strings.HasPrefix(d.Action, "export") || strings.HasPrefix(d.Action, "fetch"):
 		worded.What = v.t("history.copy")
+	case d.Action == "roam":
+		worded.What = v.t("roaming.disclosed")
 	}
 	return worded
 }
