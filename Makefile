@@ -51,7 +51,7 @@ test-analyzer:
 # The servers that are too slow for "make test". One suite: make test-integrations RUN=Keycloak
 test-integrations: tools
 	for script in scripts/integrations/*.sh; do $$script || [ "$$CI" != true ] || exit; done
-	go test -tags integrations -count=1 -timeout 60m -v -run '$(RUN)' ./test/integrations
+	go test -tags integrations -count=1 -timeout 60m -v -run '$(RUN)' ./test/integrations ./test/roaming
 
 lint: tools
 	$(LINTER) run ./...
