@@ -6,6 +6,7 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/crypto/keys"
 	"github.com/tokenlake/tokenlake/internal/storage/ledger"
+	"github.com/tokenlake/tokenlake/internal/text/evidence"
 	"github.com/tokenlake/tokenlake/schemas"
 )
 
@@ -17,16 +18,12 @@ func (d *Directory) AddConsents(events []ledger.ConsentEvent) (changed bool) {
 		d.tx.AddConsents(events)
 		return false
 	}
-	people := d.reachedBy(events)
+	people, own := d.reachedBy(events)
 	before := d.Consents(people...)
 	d.tx.AddConsents(events)
 	for i, after := range d.Consents(people...) {
-		var own []*node
-		for _, m := range people[i].Members {
-			own = append(own, d.node(m.Identifier))
-		}
 		for _, c := range changesBetween(d.tx.Store.Config, before[i], after) {
-			c.own, c.facts.Area = own, own[0].Area
+			c.own, c.facts.Area = own[i], own[i][0].Area
 			if slices.ContainsFunc(d.tx.Store.Config.Notify, c.isWantedBy) {
 				d.consentChanges = append(d.consentChanges, c)
 			}
@@ -35,29 +32,50 @@ func (d *Directory) AddConsents(events []ledger.ConsentEvent) (changed bool) {
 	return len(d.consentChanges) > 0
 }
 
-// reachedBy returns each person who has said one of the events, or may have, once.
-func (d *Directory) reachedBy(events []ledger.ConsentEvent) (people []*Person) {
-	var identifiers []Identifier
+// reachedBy returns each person who has said one of the events, or may have, and the identifiers that
+// recipients get for them. Each identifier is listed once, though a value that does not link may lead to it again.
+func (d *Directory) reachedBy(events []ledger.ConsentEvent) (people []*Person, own [][]*node) {
+	places := map[keys.Blind]int{}
+	isListed := func(m Member) bool {
+		_, listed := places[m.Blind]
+		return listed
+	}
+	isIdentity := func(m Member) bool { return m.Identity != nil }
+	for _, p := range d.People(d.speakersOf(events), false) {
+		if isListed(p.Members[0]) {
+			continue
+		}
+		others := slices.DeleteFunc(slices.Clone(p.Members), isListed)
+		place := len(people)
+		if i := slices.IndexFunc(p.Members, isListed); i >= 0 && !slices.ContainsFunc(others, isIdentity) {
+			place = places[p.Members[i].Blind]
+		} else {
+			people, own = append(people, p), append(own, nil)
+		}
+		for _, m := range others {
+			places[m.Blind] = place
+			own[place] = append(own[place], d.node(m.Identifier))
+		}
+	}
+	return people, own
+}
+
+// speakersOf returns the identifiers that the events name, and the ids of others whom they may be from.
+func (d *Directory) speakersOf(events []ledger.ConsentEvent) (identifiers []Identifier) {
+	isMereValue := func(h ledger.Holder) bool {
+		return slices.Contains(evidence.IdentifyingTypes, h.IDType) &&
+			!slices.Contains(d.tx.Store.Config.IDTypes(h.Area), h.IDType)
+	}
 	for _, e := range events {
 		for i, h := range e.Holders {
-			if i == 0 || h.Claim == ledger.Possible {
+			if i == 0 || h.Claim == ledger.Possible && !isMereValue(h) {
 				id := Identifier{Blind: h.Blind}
 				id.Area, id.IDType = h.Area, h.IDType
 				identifiers = append(identifiers, id)
 			}
 		}
 	}
-	seen := map[keys.Blind]bool{}
-	for _, p := range d.People(identifiers, false) {
-		if seen[p.Members[0].Blind] {
-			continue
-		}
-		people = append(people, p)
-		for _, m := range p.Members {
-			seen[m.Blind] = true
-		}
-	}
-	return people
+	return identifiers
 }
 
 // changesBetween compares two states of one person.

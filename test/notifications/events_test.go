@@ -213,3 +213,40 @@ datasets:
 	s.Run("notify", "send")
 	crm.expect("person.erased 7 seven@example.org")
 }
+
+func TestAPhoneThatDoesNotLinkRepeatsNoNotification(t *testing.T) {
+	t.Parallel()
+	const datasets = `
+purposes: {service: {basis: contract}, marketing: {basis: consent}}
+datasets:
+  orders:
+    subjects: {customer: {field: id, id_type: customer_id}}
+    fields: {id: string, phone: {personal: phone}}
+  visits:
+    subjects: {member: {field: id, id_type: member_id}}
+    fields: {id: string, phone: {personal: phone}}
+`
+	const calls = `
+  calls:
+    subjects: {caller: {field: phone, id_type: phone}}
+    fields: {phone: string}
+`
+	for more, ids := range map[string]string{"": " cust-1", calls: " cust-1 +358401230001"} {
+		crm := newReceiver(t)
+		s := site.New(t, "notify:\n"+crm.as("crm", "")+datasets+more)
+		s.Ingest("orders", `{"id":"cust-1","phone":"+358401230001"}`, `{"id":"cust-2","phone":"+358401230002"}`)
+		s.Ingest("visits", `{"id":"member-2","phone":"+358401230002"}`)
+		s.Run("consent", "withdraw", "customer_id=cust-1", "marketing")
+		s.Run("restrict", "customer_id=cust-1")
+		s.Run("restrict", "customer_id=cust-1", "--lift")
+		s.Run("notify", "send")
+		crm.expect("consent.withdrawn marketing"+ids, "person.restricted"+ids, "person.restriction_lifted"+ids)
+
+		s.Run("restrict", "customer_id=cust-2")
+		s.Run("notify", "send")
+		_, taken := crm.seen()
+		if heard := fmt.Sprint(taken); strings.Count(heard, "cust-2") != 1 || strings.Count(heard, "member-2") != 1 {
+			t.Errorf("of two who have one phone, the recipient heard %s", heard)
+		}
+	}
+}
