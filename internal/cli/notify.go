@@ -72,6 +72,9 @@ func (a *app) confirmNotifications(ctx context.Context, s *store.Store, ids []st
 	if err != nil {
 		return err
 	}
+	if err := notify.DestroyIDs(ctx, s, confirmed); err != nil {
+		return err
+	}
 	n := len(confirmed)
 	return a.result(map[string]int{"confirmed": n}, "Confirmed %s.", count(n, "notification"))
 }

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -93,8 +94,25 @@ func describe(n *store.Notification) *Notification {
 	return shown
 }
 
+// checkFilter refuses a misspelt recipient or run, which would look as if nothing were open.
+func checkFilter(tx *store.Tx, f store.NotificationFilter) error {
+	if f.Run != "" && tx.Run(f.Run) == nil && len(tx.Notifications(store.NotificationFilter{Run: f.Run}, 0, 1)) == 0 {
+		return fault.Usage("no run has this id; see `tokenlake erasures list`")
+	}
+	if f.Recipient == "" || isConfigured(tx.Store.Config, f.Recipient) {
+		return nil
+	}
+	if len(tx.Notifications(store.NotificationFilter{Recipient: f.Recipient}, 0, 1)) == 0 {
+		return fault.Usage("no recipient has this name; see `notify` in the configuration")
+	}
+	return nil
+}
+
 // List visits notifications, oldest first.
 func List(ctx context.Context, s *store.Store, f store.NotificationFilter, visit func(*Notification)) error {
+	if err := s.Read(ctx, func(tx *store.Tx) error { return checkFilter(tx, f) }); err != nil {
+		return err
+	}
 	for after := int64(0); ; {
 		var page []*store.Notification
 		err := s.Read(ctx, func(tx *store.Tx) error {
@@ -148,4 +166,23 @@ func Confirm(
 		return nil
 	})
 	return confirmed, err
+}
+
+// DestroyIDs destroys the ids of notifications that were confirmed without a delivery. It leaves those of
+// a recipient to whom another process is delivering, since that does so itself.
+func DestroyIDs(ctx context.Context, s *store.Store, confirmed []*Notification) error {
+	done := map[string]bool{}
+	for _, n := range confirmed {
+		if done[n.Recipient] {
+			continue
+		}
+		done[n.Recipient] = true
+		err := inTurn(ctx, s, n.Recipient, func(turn context.Context) error {
+			return s.DestroySpentIDs(turn, n.Recipient)
+		})
+		if err != nil && !errors.Is(err, errTurnTaken) {
+			return err
+		}
+	}
+	return nil
 }

@@ -127,3 +127,28 @@ func TestAnErasureThatFailsIsNotPassedOnAndKeepsNoIDs(t *testing.T) {
 	crm.expect()
 	expectKept(s)
 }
+
+func TestAnOfficersConfirmationDestroysTheIDs(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, newReceiver(t).alone())
+	run := erase(s, "customer_id=cust-1")
+	erase(s, "customer_id=cust-2")
+	s.Run("notify", "confirm", s.JSON("notify", "list", "--run", run)["id"].(string))
+	expectKept(s, "cust-2")
+	if r := receiptOf(s, run).Recipients[0]; r.State != "confirmed" || !r.IDsKeptUntil.IsZero() {
+		t.Errorf("the receipt says %+v", r)
+	}
+}
+
+func TestAMisspeltFilterDoesNotLookLikeNothingOpen(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, newReceiver(t).alone())
+	s.Run("notify", "list", "--recipient", "crm")
+	run := erase(s, "customer_id=cust-1")
+	s.Fails(2, "no recipient has this name", "notify", "list", "--open", "--recipient", "cmr")
+	s.Fails(2, "no run has this id", "notify", "list", "--open", "--run", run[1:])
+	s.Configure(shop)
+	if open := s.List("notify", "list", "--open", "--recipient", "crm"); len(open) != 1 {
+		t.Errorf("a recipient that has left the configuration has %v", open)
+	}
+}
