@@ -62,12 +62,22 @@ func (d *Directory) CheckReason(reason string, names []Name, people ...*Person) 
 	return nil
 }
 
-// mentionsValue also finds the surname of a whole name.
+// mentionsValue also finds the surname of a whole name, and a phone in other spellings.
 func mentionsValue(text string, v store.Value) bool {
-	return mentions(text, string(v.Text)) ||
+	return mentions(text, string(v.Text)) || v.ValueType == "phone" && mentionsPhone(text, string(v.Text)) ||
 		slices.ContainsFunc(known.Parts(v.ValueType, v.Text), func(p known.Part) bool {
 			return p.ValueType == "last_name" && mentions(text, p.Text)
 		})
+}
+
+// mentionsPhone looks for the end of a number, which is the same with and without the country's code.
+func mentionsPhone(text, phone string) bool {
+	const endLength = 8
+	digits := strings.ReplaceAll(words(phone), " ", "")
+	if len(digits) < endLength {
+		return false
+	}
+	return strings.Contains(strings.ReplaceAll(text, " ", ""), digits[len(digits)-endLength:])
 }
 
 // words returns text as lower-case words, each between spaces.
