@@ -149,6 +149,9 @@ func (m *Mark) event(status ledger.Status, holders []ledger.Holder) ledger.Conse
 	}
 }
 
+// NoValuesYet is the remark on a mark that reaches no identity.
+const NoValuesYet = "the store has no values under this identifier; it applies if they arrive, but check the spelling"
+
 // settings returns the event that sets the mark, or none for someone who is erased.
 func (m *Mark) settings(tx *store.Tx, meant *mapping.Meant, marked *Marked) []ledger.ConsentEvent {
 	p := meant.People[0]
@@ -158,8 +161,7 @@ func (m *Mark) settings(tx *store.Tx, meant *mapping.Meant, marked *Marked) []le
 	}
 	marked.Remark = meant.Doubt()
 	if len(numbersOf(tx, meant.People, meant.Holders)) == 0 {
-		marked.Remark = "the store has no values under this identifier; " +
-			"it applies if they arrive, but check the spelling"
+		marked.Remark = NoValuesYet
 	}
 	return []ledger.ConsentEvent{m.event(m.status(), meant.Holders)}
 }

@@ -22,7 +22,6 @@ type Page struct {
 	Paragraphs []string
 	Facts      []Fact
 	Recipients []store.RecipientStatus
-	IDsKept    string
 	Signed     []string // the signed forms that it rests on
 }
 
@@ -32,6 +31,24 @@ type Fact struct{ Label, Text string }
 func (p *Page) say(paragraph string) { p.Paragraphs = append(p.Paragraphs, paragraph) }
 
 func (p *Page) add(label, text string) { p.Facts = append(p.Facts, Fact{label, text}) }
+
+// IDsKept says until when identifiers are kept for the recipients, or is "" if there are no recipients.
+func (p *Page) IDsKept() string {
+	if len(p.Recipients) == 0 {
+		return ""
+	}
+	var until time.Time
+	for _, r := range p.Recipients {
+		if r.IDsKeptUntil.After(until) {
+			until = r.IDsKeptUntil
+		}
+	}
+	if until.IsZero() {
+		return "We keep no identifiers for telling them."
+	}
+	return "We keep the identifiers that they need sealed, and destroy those once they are told, or on " +
+		day(until) + " at the latest."
+}
 
 func day(t time.Time) string { return t.UTC().Format("2 January 2006") }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/text/plain"
 	"github.com/tokenlake/tokenlake/removal"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // Open checks a run's signed receipt and returns its content.
@@ -53,7 +54,6 @@ func OfRun(ctx context.Context, s *store.Store, run *store.Run) (*Page, error) {
 	p.add("Receipt number", signed.Run)
 	p.add("Reference", signed.Reason)
 	p.addCounts(signed)
-	p.IDsKept = signed.IDsKept
 	return p, s.Read(ctx, func(tx *store.Tx) error {
 		p.Recipients = tx.RecipientsOf(run.ID) // one becomes overdue without a new signature
 		return nil
@@ -178,6 +178,9 @@ func OfRequest(ctx context.Context, s *store.Store, r *requests.Request) (*Page,
 	if r.State == requests.Refused || r.Kind != orders.Erasure || r.Run == "" {
 		p.say(outcomeOf(r))
 	}
+	for _, name := range r.Objected() {
+		p.add("Use stopped", purposeWords(s.Config, name))
+	}
 	return p, s.Read(ctx, func(tx *store.Tx) error {
 		p.Signed = orders.ExportReceipts(tx, r.ID)
 		for _, id := range r.Runs() {
@@ -197,12 +200,24 @@ func outcomeOf(r *requests.Request) string {
 		return "We hold no data under the identifier that you gave."
 	case r.IsExport():
 		return "We have made a copy of your data available to you."
+	case r.IsAheadOfData():
+		return "We hold no data under the identifier that you gave. " +
+			"We have recorded your request, and it applies to any that we receive."
+	case r.Outcome == string(ledger.Objected):
+		return "We have recorded your objection. We keep your data, and have stopped the uses that are listed below."
 	case r.Outcome == string(ledger.Restricted):
 		return "We have restricted your data. We keep it, and use it for nothing."
 	case r.Summary != "":
 		return "The outcome of your request: " + plain.Words(r.Summary) + "."
 	}
 	return "We have dealt with your request."
+}
+
+func purposeWords(c *schemas.Config, name string) string {
+	if p := c.Purpose(name); p != nil && p.Description != "" {
+		return p.Description
+	}
+	return plain.Label(name)
 }
 
 func (p *Page) addRun(s *store.Store, r *requests.Request, run *store.Run) error {
@@ -214,7 +229,6 @@ func (p *Page) addRun(s *store.Store, r *requests.Request, run *store.Run) error
 		return err
 	}
 	p.Signed = append(p.Signed, run.Receipt)
-	p.IDsKept = signed.IDsKept
 	if r.Kind != orders.Erasure {
 		return nil
 	}

@@ -42,6 +42,21 @@ func (r *Request) unsure(p *mapping.Person) error {
 	return p.Unsure()
 }
 
+const objectedTo = "objected to "
+
+// Objected returns the purposes that a completed objection has stopped.
+func (r *Request) Objected() []string {
+	done, _, _ := strings.Cut(r.Summary, "; ")
+	purposes, isObjection := strings.CutPrefix(done, objectedTo)
+	if !isObjection {
+		return nil
+	}
+	return strings.Split(purposes, ", ")
+}
+
+// IsAheadOfData reports whether a restriction or an objection was recorded for someone without data.
+func (r *Request) IsAheadOfData() bool { return strings.HasSuffix(r.Summary, consent.NoValuesYet) }
+
 // mark applies a restriction or an objection.
 func (r *Request) mark(tx *store.Tx) error {
 	purposes := []string{r.Purpose}
@@ -50,7 +65,7 @@ func (r *Request) mark(tx *store.Tx) error {
 		if r.Purpose == "" {
 			purposes = consent.Objectable(tx.Store.Config)
 		}
-		r.Summary = "objected to " + strings.Join(purposes, ", ")
+		r.Summary = objectedTo + strings.Join(purposes, ", ")
 	}
 	if len(purposes) == 0 {
 		r.Summary = "nothing changed, since no purpose rests on legitimate interests or a public task"

@@ -39,7 +39,7 @@ func TestARequestAndItsReceiptSayWhoHasConfirmed(t *testing.T) {
 	key := w.Key("tool", "officer")
 	for _, path := range []string{restriction, erasure} {
 		u.await(path, "Confirmed on", "Overdue since").is(200, "Crm", "Mailer").lacks("Desk")
-		u.get(path+"/receipt").is(200, "Who else was told", "Confirmed on", "Overdue since")
+		u.get(path+"/receipt").is(200, "Who else has to know", "Confirmed on", "Overdue since")
 		var states []any
 		for _, r := range w.Expect(200, key, "GET /v1"+path, "").JSON["recipients"].([]any) {
 			states = append(states, r.(site.Object)["state"])
