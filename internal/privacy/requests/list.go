@@ -166,17 +166,21 @@ func (l *Listing) count(tx *store.Tx, all []*Request) {
 }
 
 // search returns the requests that have a text, or whose person has it as an identifier
-// of any kind. numbers are the identities of those people.
+// of any kind, or of the kind in ID_TYPE=ID. numbers are the identities of those people.
 func search(tx *store.Tx, all []*Request, text string) (found []*Request, numbers []int64) {
 	d := mapping.NewDirectory(tx)
 	ix := indexOf(d, all)
 	theirs := map[*Request]bool{}
-	for _, idType := range d.NameTypes() {
+	idTypes, id := d.NameTypes(), text
+	if name, err := mapping.ParseName(text, ""); err == nil && slices.Contains(idTypes, name.IDType) {
+		idTypes, id = []string{name.IDType}, name.ID
+	}
+	for _, idType := range idTypes {
 		for _, area := range d.AllAreas(idType) {
 			if !tx.ActorReaches(area) {
 				continue
 			}
-			p, err := d.Find(mapping.Name{Area: area, IDType: idType, ID: text})
+			p, err := d.Find(mapping.Name{Area: area, IDType: idType, ID: id})
 			if err != nil {
 				continue // it cannot be an id of this type
 			}

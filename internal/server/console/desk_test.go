@@ -119,6 +119,8 @@ func TestTheListSearchesFiltersPagesAndDownloads(t *testing.T) {
 		reader.post("/requests/search", "search", text).is(200, "1–1 of 1 request", want)
 	}
 	u.post("/requests/search", "search", "bob@example.org", "page", "2").is(200, "51–52 of 52")
+	u.post("/requests/search", "search", "customer_id=C00001").is(200, "1–1 of 1 request", ada)
+	u.post("/requests/search", "search", "employee_id=C00001").is(200, "No request matches")
 	u.post("/requests/search", "search", "ada@example").is(200, "No request matches")
 	w.wantLogged("key:auditor", "request search", false)
 	hr := w.staff("hanna", "officer", "--area", "hr")
