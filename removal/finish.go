@@ -29,7 +29,7 @@ type Receipt struct {
 	Purged lake.Rewritten `json:"purged,omitzero"`
 }
 
-const receiptFormat, receiptType = 1, "tokenlake-receipt"
+const receiptFormat = 1
 
 // Finish carries out the erasures that are due, and completes the runs that have no
 // receipt, whoever began them. All of its steps can be done twice, so it is also the
@@ -93,7 +93,7 @@ func complete(ctx context.Context, s *store.Store, run *store.Run, purged lake.R
 		content.Removed = time.UnixMicro(run.Time).UTC()
 		content.Completed = time.Now().UTC().Truncate(time.Microsecond)
 	}
-	receipt, err := s.Signer.Sign(receiptType, content)
+	receipt, err := s.Signer.Sign(store.ReceiptType, content)
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func finishedRun(ctx context.Context, s *store.Store, id string) (run *store.Run
 // OpenReceipt checks a receipt's signature and returns its content.
 func OpenReceipt(s *store.Store, text string) (*Receipt, error) {
 	r := new(Receipt)
-	switch err := signed.Open(receiptType, text, r, s.Signer.Public); {
+	switch err := signed.Open(store.ReceiptType, text, r, s.Signer.Public); {
 	case errors.Is(err, signed.ErrKind):
 		return nil, errors.New("not a tokenlake receipt")
 	case errors.Is(err, signed.ErrSignature):
