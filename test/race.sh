@@ -20,6 +20,7 @@ test/analysts              TestCompactionBesideAWorkerAndAPurge
 test/e2e                   TestAWorkerThatUploadsAfterAnotherCommittedIsFenced TestAnErasureDuringAnUploadRedoesTheBatch
 test/e2e                   TestNewPartitionsAreRead TestBatchesEndByTimerOrBySize TestKeysRotateWhileAWorkerRuns
 test/e2e                   TestAQuietPipeIsFlushedByTheTimer TestTwoProcessesMapEachPairOnce
+test/notifications         TestAFailureHoldsUpOnlyItsOwnPerson TestASlowRecipientHoldsUpNoOtherAndNoErasure
 '
 
 if ! go build -race runtime/race; then
