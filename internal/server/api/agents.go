@@ -6,6 +6,8 @@ import (
 
 	"github.com/tokenlake/tokenlake/internal/auth"
 	"github.com/tokenlake/tokenlake/internal/privacy/agents"
+	"github.com/tokenlake/tokenlake/internal/privacy/orders"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 // NewMandate asks that one person may act for another.
@@ -17,10 +19,27 @@ type NewMandate struct {
 	Until  string   `json:"until" format:"date" doc:"The last day, in UTC."`
 }
 
+const errUnapproved auth.Forbidden = "while a second officer must approve exports, a mandate to view or export " +
+	"is recorded only with `tokenlake agents add`"
+
+// RefuseExport refuses a mandate by which one officer could get around the approval of exports.
+func (in *NewMandate) RefuseExport(c *schemas.Config) error {
+	showsData := slices.Contains(in.Rights, agents.View) || slices.Contains(in.Rights, agents.Export)
+	if showsData && slices.Contains(c.Console.Approval, orders.Export) {
+		return errUnapproved
+	}
+	return nil
+}
+
 // AddMandate records one. A caller who may not see all of a person's values cannot let someone else see them.
 func (a *API) AddMandate(ctx context.Context, c *auth.Caller, in *NewMandate) (*agents.Mandate, error) {
 	if err := c.SeesAll(); err != nil {
 		return nil, err
+	}
+	if a.Store.Config.API.Approval {
+		if err := in.RefuseExport(a.Store.Config); err != nil {
+			return nil, err
+		}
 	}
 	names, err := a.Names(ctx, c, []Person{in.Person, in.Agent})
 	if err != nil {

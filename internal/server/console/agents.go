@@ -51,6 +51,9 @@ func addMandate(v *visit) error {
 	if in.Person.ID == "" || in.Agent.ID == "" {
 		return fault.Usage("enter the identifiers of both people")
 	}
+	if err := in.RefuseExport(v.Store.Config); err != nil {
+		return err
+	}
 	if _, err := v.AddMandate(v.ctx, v.caller, in); err != nil {
 		return err
 	}

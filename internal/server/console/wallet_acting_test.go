@@ -141,3 +141,13 @@ func TestOfficersRecordAndEndMandates(t *testing.T) {
 		is(200, "is recorded", "Ended").lacks("gus@").match(`action="(/agents/\w+/end)"`)
 	officer.post(end).is(200, "has ended").lacks(end)
 }
+
+func TestAMandateIsNoWayAroundTheApprovalOfExports(t *testing.T) {
+	t.Parallel()
+	officer := newWorld(t, "export").staff("olga", "officer")
+	for right, status := range map[string]int{"view": 403, "export": 403, "object": 200} {
+		officer.post("/agents", "person_type", "customer customer_id", "person_id", "C00002", "kind", "agent",
+			"agent_type", "customer email", "agent_id", "olga@example.org", "rights", right, "until", "2999-01-01").
+			is(status)
+	}
+}
