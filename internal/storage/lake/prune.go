@@ -24,7 +24,7 @@ const commitRowsKept = 31 * 24 * time.Hour
 func MayPrune(tx *store.Tx) bool { return tx.CommitSeq >= 2*bundleSize }
 
 // Prune bundles old manifests, deletes the bundles that no backup within restore_window needs,
-// and deletes the store's rows of old commits. It is safe beside workers and other calls.
+// and deletes the store's rows of old commits and abandoned batches. It is safe beside workers and other calls.
 //
 // The newest manifests stay as they are, since a store sees by them that it is behind the lake.
 func Prune(ctx context.Context, s *store.Store, now time.Time) error {
@@ -55,6 +55,7 @@ func Prune(ctx context.Context, s *store.Store, now time.Time) error {
 	err = deleteOldBundles(ctx, s, now)
 	for more := true; more && err == nil; {
 		err = s.Write(ctx, func(tx *store.Tx) error {
+			tx.PruneAbandoned(now.Add(-commitRowsKept))
 			more = tx.PruneCommits(bundled, now.Add(-commitRowsKept))
 			return nil
 		})

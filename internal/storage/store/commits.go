@@ -113,10 +113,6 @@ func (tx *Tx) Record(c *Commit) error {
 	return nil
 }
 
-func (tx *Tx) isAbandoned(batch string) bool {
-	return tx.row("SELECT 1 FROM abandoned WHERE batch = ?", []any{batch}, new(int))
-}
-
 func (tx *Tx) startsAtStoredPositions(c *Commit) bool {
 	if len(c.Moves) == 0 {
 		return true
