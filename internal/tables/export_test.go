@@ -16,3 +16,6 @@ func PassGrace(ctx context.Context, s *store.Store, dataset string) error {
 func LapseTurn(ctx context.Context, s *store.Store, dataset string) error {
 	return editProgress(ctx, s, dataset, func(p *progress) { p.HeldUntil = time.Time{} })
 }
+
+// ProblemsAt is Problems at another time.
+var ProblemsAt = problemsAt

@@ -116,16 +116,29 @@ func (t *turn) verifyData(ctx context.Context, e entry) error {
 	return nil
 }
 
-// Problems names the tables whose last turn failed.
-func Problems(tx *store.Tx) (problems []string) {
+// followedWithin is how long after a dataset's last commit its table may lack that commit.
+const followedWithin = time.Minute
+
+// Problems names the tables whose last turn failed, and those that nobody has taken to the last commit.
+func Problems(tx *store.Tx) []string { return problemsAt(tx, time.Now()) }
+
+func problemsAt(tx *store.Tx, now time.Time) (problems []string) {
 	if tx.Store.Config.Iceberg == nil {
 		return nil
 	}
+	const behind = "the Iceberg table of %s has been behind since %s; `tokenlake lake tables` %s"
 	for _, d := range tx.Store.Config.Datasets {
-		since := progressOf(tx, d.Name).FailingSince
-		if !since.IsZero() {
-			const problem = "the Iceberg table of %s has been behind since %s; `tokenlake lake tables` says why"
-			problems = append(problems, fmt.Sprintf(problem, d.Name, since.Format(time.RFC3339)))
+		p := progressOf(tx, d.Name)
+		if !p.FailingSince.IsZero() {
+			problems = append(problems, fmt.Sprintf(behind, d.Name, p.FailingSince.Format(time.RFC3339), "says why"))
+			continue
+		}
+		if tx.GrowthSince(d.Name, p.Commit) == store.Untouched {
+			continue
+		}
+		last := tx.Totals(d.Name).LastCommit
+		if !last.IsZero() && now.Sub(last) > followedWithin {
+			problems = append(problems, fmt.Sprintf(behind, d.Name, last.UTC().Format(time.RFC3339), "updates it"))
 		}
 	}
 	return problems
