@@ -105,6 +105,8 @@ func (old storedSchema) evolve(
 		now, kept := next[path]
 		var problem string
 		switch i := slices.IndexFunc(paths, func(p string) bool { return !kept && clash(p, path) }); {
+		case i >= 0 && strings.EqualFold(paths[i], path):
+			problem = fmt.Sprintf("becomes %s; readers disagree on columns whose names differ only in case", paths[i])
 		case i >= 0:
 			problem = fmt.Sprintf(
 				"becomes %s; queries over old and new files would fail on the different nesting",

@@ -171,8 +171,15 @@ func (b *blanking) columnsInClear(f *parquet.File) (columns []int) {
 }
 
 // covers reports whether a column is the one to blank, or lies under it.
-func (b *blanking) covers(column string) bool {
-	rest, ok := strings.CutPrefix(column, b.path)
+func (b *blanking) covers(column string) bool { return isAtOrUnder(column, b.path) }
+
+// coversButForCase finds the columns that SQL engines take for the one to blank.
+func (b *blanking) coversButForCase(column string) bool {
+	return !b.covers(column) && isAtOrUnder(strings.ToLower(column), strings.ToLower(b.path))
+}
+
+func isAtOrUnder(column, path string) bool {
+	rest, ok := strings.CutPrefix(column, path)
 	return ok && (rest == "" || rest[0] == '.' || rest[0] == '[')
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/tokenlake/tokenlake/connectors/parquet"
 	"github.com/tokenlake/tokenlake/internal/storage/lake"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 const (
@@ -183,6 +184,11 @@ func (b *blanking) describeColumns(t *traces) (found []string) {
 			derived[f.Sibling(derive.Name)] = b.covers(f.Name)
 		}
 	}
+	for _, path := range slices.Sorted(slices.Values(b.paths)) {
+		if b.coversButForCase(path) {
+			found = append(found, fmt.Sprintf("some files have it as %s, which needs a purge of its own", path))
+		}
+	}
 	for _, path := range slices.Sorted(maps.Keys(t.columns)) {
 		switch e := t.columns[path]; {
 		case derived[path]:
@@ -190,7 +196,7 @@ func (b *blanking) describeColumns(t *traces) (found []string) {
 		case e.sure > 0 || e.alike > 0 && 2*e.alike >= t.rows:
 			found = append(found, fmt.Sprintf("the column %s repeats it, or a part of it, in %d of %d rows",
 				path, e.alike, t.rows))
-		case d != nil && !configured[path]:
+		case d != nil && !configured[path] && path != schemas.EventDateColumn:
 			found = append(found, fmt.Sprintf("the column %s has left the configuration, and may be derived from it", path))
 		}
 	}

@@ -103,7 +103,8 @@ func (x *dateExpiry) run(ctx context.Context) error {
 	if len(x.dropped) == 0 && x.Before.IsZero() {
 		return err
 	}
-	return errors.Join(err, lake.ClearExpired(ctx, x.store, x.dataset))
+	err = errors.Join(err, lake.ClearExpired(ctx, x.store, x.dataset))
+	return errors.Join(err, lake.CheckStraysBefore(ctx, x.store, x.dataset, x.before))
 }
 
 func (x *dateExpiry) findFirstDay(ctx context.Context) error {

@@ -39,7 +39,7 @@ func dropRows(
 	for i := 0; err == nil && i < len(datasets); i++ {
 		var done lake.Rewritten
 		done, err = dropRowsOf(ctx, s, datasets[i], tokens)
-		if errors.Is(err, lake.ErrMissing) {
+		if lake.IsPartial(err) {
 			missing = append(missing, err)
 			err = nil
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,7 @@ import (
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 	"github.com/tokenlake/tokenlake/internal/tables"
 	"github.com/tokenlake/tokenlake/removal"
+	"github.com/tokenlake/tokenlake/schemas"
 )
 
 func (a *app) lake() *cobra.Command {
@@ -103,7 +105,7 @@ After a crash, run the command again.`,
 		} else {
 			done, err = a.blankColumn(ctx, s, names[0], *column, *skipHeld)
 		}
-		if err == nil || errors.Is(err, lake.ErrMissing) {
+		if err == nil || lake.IsPartial(err) {
 			err = errors.Join(err, removal.FollowLake(ctx, s))
 		}
 		if err != nil {
@@ -137,9 +139,20 @@ func (a *app) blankColumn(
 	}
 	done, err := blank(ctx, s, name, column)
 	d := s.Config.Dataset(name)
-	if err == nil && d != nil && d.Field(column) != nil && d.Field(column).Personal == "" {
+	if err == nil && d != nil && writesInClear(d, column) {
 		a.log.Warn("the configuration still writes this column in clear; make it personal or remove it, " +
 			"then purge again")
 	}
 	return done, err
+}
+
+// writesInClear reports whether a dataset has a plain field at a path or under it.
+func writesInClear(d *schemas.Dataset, path string) bool {
+	for _, f := range d.Fields {
+		isUnder := strings.HasPrefix(f.Name, path+".") || strings.HasPrefix(f.Name, path+"[")
+		if f.Personal == "" && (f.Name == path || isUnder) {
+			return true
+		}
+	}
+	return false
 }

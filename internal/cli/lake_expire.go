@@ -122,7 +122,9 @@ func (a *app) reopenDates(ctx context.Context, s *store.Store, datasets []string
 			return err
 		}
 	}
-	return a.result(map[string]any{"reopened": datasets}, "Records of any date are taken again, until the next expiry.")
+	return a.result(map[string]any{"reopened": datasets}, "Records of any date are taken again, until the next expiry.\n"+
+		"Files and offsets that were read before still count as ingested, with their expired records.\n"+
+		"To load those, write them alone to a file that begins with another record than any earlier file.")
 }
 
 // applyKeep is the part of `retention run` that drops the dates which have expired.

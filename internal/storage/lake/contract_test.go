@@ -289,7 +289,7 @@ func damagedFileIsNamed(t *testing.T, f *fixture) {
 	file := f.files()[0]
 	must(t, f.store.Lake.Put(f.ctx, file.Name, []byte("short")))
 	_, err := lake.Get(f.ctx, f.store, file)
-	says(t, err, file.Name+": it does not have the size")
+	says(t, err, file.Name+": it has 5 bytes")
 	must(t, f.store.Lake.Delete(f.ctx, file.Name))
 	says(t, lake.Read(f.ctx, f.store, file, func(*parquet.File) error { return nil }), file.Name+" is missing")
 }

@@ -31,9 +31,10 @@ func TestExpiryDropsOldDatesAndKeepsThemOut(t *testing.T) {
 	wantFields(t, s.JSON("ingest", "orders", late), "read=2", "written=1", "expired=1")
 	wantOrders(s, "5 6 8")
 
-	s.Run("lake", "expire", "orders", "--reopen")
-	s.Ingest("orders", order(9, 1, 1))
-	wantOrders(s, "5 6 8 9")
+	s.Fails(0, "still count as ingested", "lake", "expire", "orders", "--reopen")
+	wantFields(t, s.JSON("ingest", "orders", late), "written=0")
+	s.Ingest("orders", order(9, 1, 1), order(7, 1, 2))
+	wantOrders(s, "5 6 7 8 9")
 }
 
 func TestExpiryInABucket(t *testing.T) {

@@ -38,22 +38,35 @@ func Files(ctx context.Context, s *store.Store, dataset string) (files []store.F
 // the file was merged or rewritten after Files listed it, and ErrMissing if someone has deleted it.
 func Read(ctx context.Context, s *store.Store, f store.File, do func(*parquet.File) error) error {
 	content, closer, err := s.Lake.Open(ctx, f.Name)
+	if err != nil {
+		return explain(ctx, s, f, err)
+	}
+	defer closer.Close()
+	err = explain(ctx, s, f, checkSize(f, content.Size()))
+	if err != nil && !errors.Is(err, store.ErrFenced) { // a file that was rewritten meanwhile is read as it is now
+		return err
+	}
+	file, err := parquet.Open(content)
 	if err == nil {
-		defer closer.Close()
-		var file *parquet.File
-		file, err = parquet.Open(content)
-		if err == nil {
-			err = do(file)
-		}
+		err = do(file)
 	}
 	return explain(ctx, s, f, err)
+}
+
+// checkSize refuses another file under a file's name. A purge keeps the name, so it may be one with purged rows.
+func checkSize(f store.File, size int64) error {
+	if size == f.Bytes {
+		return nil
+	}
+	return fmt.Errorf("it has %d bytes, but was committed with %d, so it is damaged or a copy from before a purge; "+
+		"put back the right one, or delete it and run `tokenlake lake repair`", size, f.Bytes)
 }
 
 // Get returns a file's content, or store.ErrFenced as Read does.
 func Get(ctx context.Context, s *store.Store, f store.File) ([]byte, error) {
 	content, err := s.Lake.Get(ctx, f.Name)
-	if err == nil && int64(len(content)) != f.Bytes {
-		err = errors.New("it does not have the size that was committed")
+	if err == nil {
+		err = checkSize(f, int64(len(content)))
 	}
 	return content, explain(ctx, s, f, err)
 }
@@ -188,7 +201,7 @@ type Rewritten struct {
 // Rewrite asks plan about each of a dataset's files, and rewrites those for
 // which it returns an edit. It fails if a versioned bucket keeps an old version of
 // any file, whichever call left it. It is safe beside workers and other rewrites.
-// If files are missing it does all the others, and returns a *MissingError.
+// If files are missing it does all the others, and returns a *MissingError. Likewise it returns ErrStray.
 func Rewrite(
 	ctx context.Context,
 	s *store.Store,
@@ -199,7 +212,7 @@ func Rewrite(
 	if err != nil {
 		return total, err
 	}
-	return total, errors.Join(Missing(missing), deleteOldVersions(ctx, s, dataset))
+	return total, errors.Join(Missing(missing), checkStrays(ctx, s, dataset, plan), deleteOldVersions(ctx, s, dataset))
 }
 
 // Visit reads each of a dataset's files as Rewrite does, and changes none.

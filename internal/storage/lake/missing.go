@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/tokenlake/tokenlake/internal/fault"
+	"github.com/tokenlake/tokenlake/internal/parallel"
 	"github.com/tokenlake/tokenlake/internal/storage/objects"
 	"github.com/tokenlake/tokenlake/internal/storage/store"
 )
@@ -73,6 +74,7 @@ func CountRows(files []store.File) (rows int64) {
 
 // FindMissing returns the files of a dataset that neither a listing nor a read finds. It refuses a lake
 // that is out of reach, and unless it is trusted, one that looks wrongly mounted or like an older copy.
+// It fails on a file that has another size than was committed.
 func FindMissing(ctx context.Context, s *store.Store, dataset string, trusted bool) (missing []store.File, err error) {
 	err = Recover(ctx, s) // puts staged files in their place
 	if err != nil {
@@ -86,16 +88,13 @@ func FindMissing(ctx context.Context, s *store.Store, dataset string, trusted bo
 	if err != nil {
 		return nil, err
 	}
-	for _, f := range files {
+	failures := checkFiles(ctx, s, files)
+	for i, f := range files {
 		_, isListed := slices.BinarySearch(listed, f.Name)
-		if isListed {
-			continue
-		}
-		_, err = sizeOf(ctx, s, f.Name)
-		err = explain(ctx, s, f, err)
-		if errors.Is(err, ErrMissing) {
+		err = failures[i]
+		if errors.Is(err, ErrMissing) && !isListed {
 			missing = append(missing, f)
-		} else if err != nil && !errors.Is(err, store.ErrFenced) {
+		} else if err != nil && !errors.Is(err, ErrMissing) && !errors.Is(err, store.ErrFenced) {
 			return nil, err
 		}
 	}
@@ -108,6 +107,20 @@ func FindMissing(ctx context.Context, s *store.Store, dataset string, trusted bo
 	}
 	return nil, fault.Refuse("%s, so the lake may be wrongly mounted or an older copy; nothing was recorded. "+
 		"If the files are gone for good, run `tokenlake lake repair %s --accept-loss`", doubt, dataset)
+}
+
+// checkFiles returns for each file why it is not there as it was committed, or nil.
+func checkFiles(ctx context.Context, s *store.Store, files []store.File) []error {
+	failures := make([]error, len(files))
+	_ = parallel.Each(len(files), 8, func(i int) error { // never fails
+		size, err := sizeOf(ctx, s, files[i].Name)
+		if err == nil {
+			err = checkSize(files[i], size)
+		}
+		failures[i] = explain(ctx, s, files[i], err)
+		return nil
+	})
+	return failures
 }
 
 // doubtMount returns a sign that files are not lost but elsewhere, or "".
