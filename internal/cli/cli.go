@@ -87,7 +87,7 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	if fault.IsUsage(err) {
 		return 2
 	}
-	if errors.As(err, new(unfinished)) || errors.As(err, new(*lake.MissingError)) {
+	if errors.As(err, new(unfinished)) || errors.As(err, new(*lake.MissingError)) || errors.Is(err, lake.ErrStray) {
 		return 3
 	}
 	return 1
