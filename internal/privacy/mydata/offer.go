@@ -158,11 +158,11 @@ func (o *Offer) IsSpecial() bool {
 
 // consentEvent returns the consent that accepting the offer gives, or nil if the one in force is enough.
 // It never narrows that one, on which other authorizations may rest.
-func (o *Offer) consentEvent(name mapping.Name) *consent.Event {
+func (o *Offer) consentEvent(name mapping.Name, method string) *consent.Event {
 	if o.Purpose == nil {
 		return nil
 	}
-	e := &consent.Event{Name: name, Purpose: o.Purpose.Name, Status: ledger.Given, Method: "wallet"}
+	e := &consent.Event{Name: name, Purpose: o.Purpose.Name, Status: ledger.Given, Method: method}
 	e.Explicit = o.IsSpecial()
 	given := o.standing.Grant
 	if o.standing.Status != ledger.Given {
@@ -183,7 +183,14 @@ func (o *Offer) consentEvent(name mapping.Name) *consent.Event {
 
 // Accept connects the person to the offer's services, records their consent, and authorizes. The sink
 // gets no field that the offer did not have, whatever the configuration or the consent later allows.
-func (o *Offer) Accept(ctx context.Context, s *store.Store, url string, name mapping.Name) (*Authorization, error) {
+// The method says how the consent was collected.
+func (o *Offer) Accept(
+	ctx context.Context,
+	s *store.Store,
+	url string,
+	name mapping.Name,
+	method string,
+) (*Authorization, error) {
 	for _, service := range []*Service{o.Sink, o.Source} {
 		if service == nil {
 			continue
@@ -192,7 +199,7 @@ func (o *Offer) Accept(ctx context.Context, s *store.Store, url string, name map
 			return nil, err
 		}
 	}
-	if e := o.consentEvent(name); e != nil {
+	if e := o.consentEvent(name, method); e != nil {
 		if _, err := consent.RecordOne(ctx, s, *e); err != nil {
 			return nil, err
 		}
@@ -232,7 +239,7 @@ func Send(
 			return nil, fault.Refuse("the dataset %s is not held on the person's consent or a contract", dataset)
 		}
 	}
-	return o.Accept(ctx, s, url, name)
+	return o.Accept(ctx, s, url, name, "") // it records no consent
 }
 
 // shares lists what the sink gets as things stand, or would get if the authorization went on.

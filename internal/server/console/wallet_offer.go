@@ -144,7 +144,7 @@ func acceptOwnOffer(v *visit, q *question) error {
 	if err := v.requireAssuranceToShare(q.Offer.Terms); err != nil {
 		return err
 	}
-	if _, err := q.Offer.Accept(context.WithoutCancel(v.ctx), v.Store, v.URL, q.me.name); err != nil {
+	if _, err := q.Offer.Accept(context.WithoutCancel(v.ctx), v.Store, v.URL, q.me.name, v.method()); err != nil {
 		return err
 	}
 	return v.redirect("/wallet", v.t("services.now_shared", "service", v.label(q.Service.Name)))
@@ -173,7 +173,7 @@ func answerAsk(v *visit, q *question) (err error) {
 		connection, err = mydata.Connect(ctx, v.Store, q.me.name, q.Service.Name)
 	}
 	if agrees && err == nil && q.Offer != nil {
-		authorization, err = q.Offer.Accept(ctx, v.Store, v.URL, q.me.name)
+		authorization, err = q.Offer.Accept(ctx, v.Store, v.URL, q.me.name, v.method())
 	}
 	if err != nil {
 		return err

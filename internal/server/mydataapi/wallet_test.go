@@ -271,3 +271,26 @@ func TestAPersonSendsTheirDataAndCannotEndWhatIsNotUpToThem(t *testing.T) {
 	f.call("coach", "GET /auth_token/"+roads+".sink", "", 403, "Disabled")
 	w.open("/wallet/history", 200, "A copy of your data", "Check your driving licence")
 }
+
+func TestAConsentThatAGuardianGivesToAServiceSaysSo(t *testing.T) {
+	t.Parallel()
+	f := newTown(t)
+	f.Ingest("licences", `{"id":"bob","class":"A","name":"Bob"}`)
+	mandate := f.JSON("agents", "add", "customer_id=bob", "customer_id=ann", "--kind", "guardian",
+		"--rights", "consent", "--until", "2999-01-01")["id"].(string)
+	w := f.wallet().signIn()
+	w.post("/wallet/act", "mandate="+mandate, 200, "You are acting for")
+	for _, path := range []string{"/wallet/offer/coach/advice", f.ask(nil)} {
+		f.Run("consent", "withdraw", "customer_id=bob", "advice")
+		w.open(path, 200)
+		if strings.Contains(path, "/ask/") {
+			w.answer(path, "answer=yes&datasets=trips")
+		} else {
+			w.post(path, "datasets=trips", 200, "Coach can now fetch")
+		}
+	}
+	history := f.Run("consent", "show", "customer_id=bob", "--history")
+	if strings.Count(history, "wallet, by their guardian") != 2 {
+		t.Errorf("the history is\n%s", history)
+	}
+}
