@@ -31,6 +31,7 @@ type transfer struct {
 	*mydata.Authorization
 	Service    *mydata.Service
 	For        *schemas.Purpose // nil for portable data
+	Wording    string           // the purpose, as the person was told it
 	MayObject  bool
 	IsObjected bool
 }
@@ -81,6 +82,10 @@ func (v *visit) ownServices(me *self) (*ownServices, error) {
 	}
 	for _, a := range account.Authorizations {
 		t := transfer{Authorization: a, Service: byName[a.Sink], For: c.Purpose(a.Purpose)}
+		t.Wording = v.label(a.Purpose)
+		if t.For != nil {
+			t.Wording = v.purposeText(t.For)
+		}
 		t.MayObject = t.For != nil && t.For.AllowsObjection()
 		t.IsObjected = t.MayObject && me.consents.Mark(ledger.Objected, a.Purpose).Status != ""
 		shown.Transfers = append(shown.Transfers, t)

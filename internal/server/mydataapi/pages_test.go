@@ -77,7 +77,7 @@ func TestAPersonStopsASinkInTheirWallet(t *testing.T) {
 	loans := f.authorize("--dataset", "loans")
 	forTrips, forLoans, anns := f.proof(f.set), f.proof(loans), wallet("ann")
 	wallet("bob")("/wallet/authorizations", url.Values{"authorization": {loans}}, 404, "no such")
-	anns("/wallet", nil, 200, "May fetch loans for advice")
+	anns("/wallet", nil, 200, "May fetch Loans. Purpose: ")
 	anns("/wallet/authorizations", url.Values{"authorization": {loans}}, 200, "Coach can no longer")
 	f.call("coach", "GET /data/"+loans, forLoans, 403, "Withdrawn")
 	f.fetch(forTrips, 200, "Ann")

@@ -262,7 +262,8 @@ func TestAPersonSendsTheirDataAndCannotEndWhatIsNotUpToThem(t *testing.T) {
 
 	f.transfer("tax")
 	roads, connection := f.transfer("roads")
-	w.open("/wallet", 200, "May fetch licences for tax", "The law requires", "You can object to it", "Class")
+	w.open("/wallet", 200, "May fetch Licences. Purpose: Check your driving licence.", "The law requires",
+		"You may object to it", "Class")
 	w.post("/wallet/authorizations", "action=pause&authorization="+roads, 409, "cannot change it here")
 	w.post("/wallet/authorizations", "authorization="+roads, 409, "cannot change it here")
 	w.post("/wallet/connections", "connection="+connection, 409, "cannot change it here")

@@ -6,14 +6,13 @@ services.transfers: Services that get your data
 services.active: "On"
 services.paused: Paused
 services.disabled: Stopped for now
-services.may_fetch: May fetch {datasets} for {purpose}.
-services.may_fetch_from: May fetch {datasets} from {source} for {purpose}.
+services.may_fetch: "May fetch {datasets}. Purpose: {purpose}."
+services.may_fetch_from: "May fetch {datasets} from {source}. Purpose: {purpose}."
 services.to_be_sent: You asked us to send it your data. It has yet to fetch all of it.
 services.once: It gets each kind of data once.
 services.since: Since {date}.
 services.until: This ends on {date} at the latest.
 services.objected: An objection has stopped it.
-services.may_object: You can object to it.
 services.may_not_end: You cannot end it here.
 services.resume: Resume
 services.pause: Pause

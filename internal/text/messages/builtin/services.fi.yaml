@@ -13,7 +13,6 @@ services.once: Palvelu saa kunkin tietoryhmän kerran.
 services.since: Alkaen {date}.
 services.until: Tämä päättyy viimeistään {date}.
 services.objected: Siirto on pysäytetty vastustuksen vuoksi.
-services.may_object: Voit vastustaa siirtoa.
 services.may_not_end: Et voi lopettaa siirtoa täällä.
 services.resume: Jatka
 services.pause: Keskeytä

@@ -6,14 +6,13 @@ services.transfers: Tjänster som får dina uppgifter
 services.active: På
 services.paused: Pausad
 services.disabled: Stoppad tills vidare
-services.may_fetch: Får hämta {datasets} för ändamålet {purpose}.
-services.may_fetch_from: Får hämta {datasets} från {source} för ändamålet {purpose}.
+services.may_fetch: "Får hämta {datasets}. Ändamål: {purpose}."
+services.may_fetch_from: "Får hämta {datasets} från {source}. Ändamål: {purpose}."
 services.to_be_sent: Du bad oss föra över dina uppgifter till tjänsten. Den har ännu inte hämtat alla.
 services.once: Tjänsten får varje slag av uppgifter en gång.
 services.since: Sedan {date}.
 services.until: Detta upphör senast {date}.
 services.objected: En invändning har stoppat överföringen.
-services.may_object: Du kan invända mot överföringen.
 services.may_not_end: Du kan inte avsluta överföringen här.
 services.resume: Återuppta
 services.pause: Pausa
