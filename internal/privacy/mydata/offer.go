@@ -102,6 +102,9 @@ func propose(tx *store.Tx, p *mapping.Person, consents mapping.Consents, t Terms
 	t.Source = cmp.Or(t.Source, Self)
 	t.Once = t.Once || t.Purpose == ""
 	o = &Offer{Terms: t, standing: consents[t.Purpose]}
+	if known := c.Purpose(t.Purpose); known != nil && !known.NeedsConsent() {
+		return nil, fault.Usage("this purpose does not rest on your consent, so there is nothing to decide")
+	}
 	if t.Purpose != "" {
 		o.Purpose, err = consent.Purpose(c, t.Purpose)
 		if err != nil {

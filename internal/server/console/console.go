@@ -261,6 +261,9 @@ func (v *visit) fail(err error) {
 	if !known {
 		words = [2]string{"failure.unknown", "failure.unknown_advice"}
 	}
+	if code == http.StatusForbidden && v.section.audience == people {
+		words[1] = "failure.refused_advice"
+	}
 	if errors.Is(err, errForged) {
 		words[1] = "failure.forged_advice"
 	}

@@ -40,7 +40,7 @@ func TestAGuardianActsWithinTheirRights(t *testing.T) {
 		gus.get("/wallet/data"), gus.get("/wallet/history"), gus.post("/wallet/download", "right", "access"),
 		gus.post("/wallet/marks"), gus.post("/wallet/erasure", "understood", "on"),
 	} {
-		p.is(403, "does not give you the right").lacks("Lovelace")
+		p.is(403, "does not give you the right", "Contact us").lacks("Lovelace", "administrator")
 	}
 	w.wantLogged("agent:"+id, "consent given", false)
 	w.wantLogged("agent:"+id, "GET /wallet/data", true)

@@ -87,7 +87,7 @@ func (v *visit) wordDisclosure(d export.Disclosure) ownDisclosure {
 		worded.What = v.purposeText(p)
 	case d.Purpose != "":
 		worded.What = v.label(d.Purpose)
-	case strings.HasPrefix(d.Action, "export") || strings.HasPrefix(d.Action, "fetch"):
+	case strings.HasPrefix(d.Action, "export") || strings.HasPrefix(d.Action, "fetch") || d.Action == "proof":
 		worded.What = v.t("history.copy")
 	case d.Action == "roam":
 		worded.What = v.t("roaming.disclosed")

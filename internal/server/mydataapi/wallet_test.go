@@ -295,3 +295,21 @@ func TestAConsentThatAGuardianGivesToAServiceSaysSo(t *testing.T) {
 		t.Errorf("the history is\n%s", history)
 	}
 }
+
+func TestARefusedFetchOfPortableDataIsNoLookUp(t *testing.T) {
+	t.Parallel()
+	f := newTown(t)
+	set := f.JSON("services", "send", "customer_id=ann", "coach")["rs_id"].(string)
+	f.Run("services", "withdraw", set)
+	f.call("coach", "GET /auth_token/"+set+".sink", "", 403, "Withdrawn")
+	f.wallet().signIn().open("/wallet/history", 200, "A copy of your data", "Refused")
+}
+
+func TestAPersonIsToldInTheirLanguageWhyTheyCannotSayYes(t *testing.T) {
+	t.Parallel()
+	f := newTown(t)
+	w := f.wallet().signIn()
+	w.open(f.ask(site.Object{"purpose": "tax"}), 200, "does not rest on your consent, so there is nothing to decide")
+	w.open(f.ask(site.Object{"purpose": "tax"})+"?lang=fi", 200, "ei perustu suostumukseesi")
+	w.open(f.ask(site.Object{"until": "2020-01-01T00:00:00Z"})+"?lang=sv", 200, "upphör innan")
+}

@@ -62,3 +62,5 @@ error.ask_unsigned: the request is not signed by a registered service
 error.share_restricted: nothing is shared while the data is restricted or waits for its erasure
 error.no_data_for_service: there is no data that {service} could get
 error.service_suspended: the service {service} is suspended
+error.not_by_consent: this purpose does not rest on your consent, so there is nothing to decide
+error.ends_too_soon: the authorization ends before it is made

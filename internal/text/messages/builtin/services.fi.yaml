@@ -62,3 +62,5 @@ error.ask_unsigned: pyyntöä ei ole allekirjoittanut rekisteröity palvelu
 error.share_restricted: mitään ei jaeta, kun tietojen käsittelyä on rajoitettu tai ne odottavat poistamista
 error.no_data_for_service: ei ole tietoja, joita {service} voisi saada
 error.service_suspended: palvelu {service} on asetettu käyttökieltoon
+error.not_by_consent: tämä tarkoitus ei perustu suostumukseesi, joten päätettävää ei ole
+error.ends_too_soon: lupa päättyy ennen kuin se annetaan

@@ -62,3 +62,5 @@ error.ask_unsigned: begäran är inte signerad av en registrerad tjänst
 error.share_restricted: inget delas medan behandlingen är begränsad eller uppgifterna väntar på radering
 error.no_data_for_service: det finns inga uppgifter som {service} kan få
 error.service_suspended: tjänsten {service} är avstängd
+error.not_by_consent: detta ändamål grundar sig inte på ditt samtycke, så det finns inget att besluta om
+error.ends_too_soon: tillståndet upphör innan det ges

@@ -179,6 +179,7 @@ failure.signed_out: You are not signed in
 failure.signed_out_advice: Sign in again.
 failure.forbidden: Not allowed
 failure.forbidden_advice: The refusal is logged. If you need this, ask an administrator for the right.
+failure.refused_advice: The refusal is logged. Contact us if you think that it is a mistake.
 failure.not_found: Not found
 failure.not_found_advice: Check the address, or begin again from the start page.
 failure.conflict: That cannot be done now

@@ -178,6 +178,7 @@ failure.signed_out: Et ole kirjautunut sisään
 failure.signed_out_advice: Kirjaudu uudelleen.
 failure.forbidden: Ei sallittu
 failure.forbidden_advice: Epäys on kirjattu lokiin. Jos tarvitset tätä, pyydä oikeutta ylläpitäjältä.
+failure.refused_advice: Epäys on kirjattu lokiin. Ota meihin yhteyttä, jos se on mielestäsi virhe.
 failure.not_found: Ei löytynyt
 failure.not_found_advice: Tarkista osoite tai aloita uudelleen etusivulta.
 failure.conflict: Tätä ei voi tehdä nyt

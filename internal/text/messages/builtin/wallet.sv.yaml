@@ -178,6 +178,7 @@ failure.signed_out: Du är inte inloggad
 failure.signed_out_advice: Logga in igen.
 failure.forbidden: Inte tillåtet
 failure.forbidden_advice: Avslaget har loggats. Be en administratör om rättigheten om du behöver den.
+failure.refused_advice: Avslaget har loggats. Kontakta oss om du tror att det är ett misstag.
 failure.not_found: Hittades inte
 failure.not_found_advice: Kontrollera adressen eller börja om från startsidan.
 failure.conflict: Det går inte att göra nu
@@ -194,7 +195,7 @@ failure.general: Vi kunde inte göra detta. Kontakta oss om du behöver hjälp.
 error.forged: formuläret kom inte från en sida i den här sessionen
 error.too_many: för många förfrågningar på kort tid
 error.too_large: formuläret är större än {size}
-error.no_such: "det finns ingen sådan sak: {thing}"
+error.no_such: "detta hittades inte: {thing}"
 error.server: servern kunde inte göra detta nu; orsaken står i dess logg
 error.provider: identifieringstjänsten är inte tillgänglig
 error.signin_again: inloggningen slutfördes inte; börja om
