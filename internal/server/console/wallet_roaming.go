@@ -15,8 +15,9 @@ func init() {
 // A destination is a partner that a person roams with, or can.
 type destination struct {
 	*schemas.Partner
-	Roams bool
-	For   []*schemas.Purpose
+	Roams  bool
+	For    []*schemas.Purpose
+	StepUp string // the way to a stronger sign-in, if turning roaming on needs one
 }
 
 // destinations also takes the partners out of the connected services, since they have a card of their own.
@@ -34,11 +35,23 @@ func (v *visit) destinations(me *self, services *ownServices) (all []destination
 		for _, name := range d.Purposes {
 			d.For = append(d.For, c.Purpose(name))
 		}
+		level := v.levelToRoam(d.Partner)
+		if v.requireLevel(level) != nil {
+			d.StepUp = v.stepUpPath(level)
+		}
 		all = append(all, d)
 		isIt := func(one connection) bool { return one.Service == d.Service() }
 		services.Connections = slices.DeleteFunc(services.Connections, isIt)
 	}
 	return all, err
+}
+
+// levelToRoam is the highest level of assurance among a partner's purposes.
+func (v *visit) levelToRoam(partner *schemas.Partner) (level string) {
+	for _, purpose := range partner.Purposes {
+		level = stronger(level, v.levelOf(purpose))
+	}
+	return level
 }
 
 func chooseRoaming(v *visit, me *self) error {
@@ -53,10 +66,8 @@ func chooseRoaming(v *visit, me *self) error {
 		}
 		return v.redirect("/wallet", v.t("roaming.stopped", "partner", name))
 	}
-	for _, purpose := range partner.Purposes {
-		if err := v.requireAssurance(purpose); err != nil {
-			return err
-		}
+	if err := v.requireLevel(v.levelToRoam(partner)); err != nil {
+		return err
 	}
 	if _, err := roaming.Start(ctx, v.Store, me.name, partner.Name); err != nil {
 		return err
