@@ -39,6 +39,16 @@ func TestClientSystemsAnnotateWhatTheyCanRead(t *testing.T) {
 	c.Expect(200, third, route, note)
 }
 
+func TestANoteDoesNotConfirmAGuessAtTheReportersName(t *testing.T) {
+	c := newCity(t, "")
+	id := c.report("first_name", "Zelda")
+	const guesses = "Yrsa Zelda Zoe"
+	c.Expect(200, c.Key("lab", "intake"), "POST /v1/reports/"+id+"/annotate", `{"text":"`+guesses+`","public":true}`)
+	if got := c.request("", id)["status_notes"]; got != guesses {
+		t.Errorf("the note is %q", got)
+	}
+}
+
 func TestAnAppKeyIsPublicAndNeedsNoOrigin(t *testing.T) {
 	c := newCity(t, "")
 	key := c.Key("phone", "intake", "--class", "app", "--rate", "1", "--dataset", "algae")
