@@ -103,6 +103,15 @@ func describeTerms(t consent.Terms) string {
 	return strings.Join(slices.DeleteFunc(terms, func(s string) bool { return s == "" }), ", ")
 }
 
+// describeEntry gives the terms of an event, and how it was collected.
+func describeEntry(e consent.Entry) string {
+	terms := describeTerms(e.Terms)
+	if e.Method == "" {
+		return terms
+	}
+	return strings.TrimSpace(terms + " (" + e.Method + ")")
+}
+
 func (a *app) showConsents() *cobra.Command {
 	c := &cobra.Command{
 		Use:   "show ID_TYPE=ID",
@@ -121,7 +130,7 @@ func (a *app) showConsents() *cobra.Command {
 			t.add(state, state.Purpose, state.Status, state.Since, describeTerms(state.Terms)+ifShared(state.Shared))
 			for i := 0; *history && !a.json && i < len(state.History); i++ {
 				e := state.History[i]
-				t.add(nil, "", "  "+string(e.Status), e.Time, describeTerms(e.Terms))
+				t.add(nil, "", "  "+string(e.Status), e.Time, describeEntry(e))
 			}
 		}
 		for _, m := range marks {
