@@ -53,10 +53,23 @@ const batchFormat = "%d-%d-%d-%s"
 func Begin(s *store.Store, dataset string) *Batch {
 	now := time.Now().UTC()
 	random := store.NewID()
-	b := &Batch{store: s, stem: now.Format(stampLayout) + "-" + random}
+	b := &Batch{store: s, stem: stemAt(now, random)}
 	b.Dataset, b.Batch = dataset, fmt.Sprintf(batchFormat, now.Unix(), host(), os.Getpid(), random)
 	live.Store(b.Batch, true)
 	return b
+}
+
+// stemAt makes names that sort by their time, which is all that tells a reader the order of two files.
+// The microsecond takes the place of the random part's first letters, so a name has the same form as ever.
+func stemAt(now time.Time, random string) string {
+	const sortedLetters = "234567abcdefghijklmnopqrstuvwxyz"
+	letters := []byte(random)
+	rest := now.Nanosecond() / 1000
+	for i := 3; i >= 0; i-- {
+		letters[i] = sortedLetters[rest%len(sortedLetters)]
+		rest /= len(sortedLetters)
+	}
+	return now.Format(stampLayout) + "-" + string(letters)
 }
 
 // Folder returns the folder of an event date, given in days since 1970.
