@@ -1,6 +1,7 @@
 package analysts
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -42,6 +43,38 @@ func TestTheViewOfCurrentRowsNeedsAnEvidentOrNamedKey(t *testing.T) {
 		`{"op":"d","ts_ms":1772400000000,"before":{"order_id":1,"line_no":3}}`)
 	got := testenv.AskDuckDB(t, []string{script, "FROM lines_current ORDER BY line_no"})[1]
 	if got != "1 1 a, 1 2 removed" {
+		t.Errorf("the current rows are %s", got)
+	}
+}
+
+func TestAnIDThatMayReferToAnotherTableIsNotTakenForTheKey(t *testing.T) {
+	s := site.New(t, `
+datasets:
+  order_lines:
+    source: {envelope: debezium}
+    fields: {order_id: int, line: int}
+  payments:
+    source: {envelope: debezium}
+    subjects: {customer: {field: payer, id_type: customer_id}}
+    fields: {payer: string, amount: int}
+`)
+	for _, dataset := range []string{"order_lines", "payments"} {
+		s.Fails(3, "name it with --key "+dataset+"=", "views", dataset, "--engine", "duckdb")
+	}
+}
+
+func TestCurrentRowsFollowTheOrderOfArrivalWithinAMillisecond(t *testing.T) {
+	s := site.New(t, "datasets: {items: {source: {envelope: debezium}, fields: {id: int, version: int}}}")
+	event := func(op string, id, version int) string {
+		return fmt.Sprintf(`{"op":%q,"ts_ms":1772400000000,"after":{"id":%d,"version":%d}}`, op, id, version)
+	}
+	s.Ingest("items", event("c", 100, 0), `{"op":"t","ts_ms":1772400000000}`, event("c", 0, 0))
+	const files = 8
+	for version := 1; version <= files; version++ { // each row is in two files that follow each other
+		s.Ingest("items", event("u", version-1, version), event("c", version, 0))
+	}
+	queries := []string{s.Run("views", "--engine", "duckdb"), "SELECT id, version FROM items_current ORDER BY id"}
+	if got := testenv.AskDuckDB(t, queries)[1]; got != "0 1, 1 2, 2 3, 3 4, 4 5, 5 6, 6 7, 7 8, 8 0" {
 		t.Errorf("the current rows are %s", got)
 	}
 }

@@ -107,8 +107,9 @@ func untidySite(t *testing.T, settings string) *site.Site {
 	s.Ingest("order", fmt.Sprintf(row, 2, "c1"), fmt.Sprintf(row, 3, "gone"))
 
 	s.Ingest("orders",
-		change("c", 0, "null", order(9, "truncated")), change("t", 1, "null", "null"),
-		change("r", 2, "null", order(1, "snapshot")), change("r", 2, "null", order(2, "new")),
+		change("c", 0, "null", order(9, "truncated")), change("c", 1, "null", order(8, "truncated")),
+		change("t", 1, "null", "null"),
+		change("r", 1, "null", order(1, "snapshot")), change("r", 2, "null", order(2, "new")),
 		change("u", 2, "null", order(2, "paid")), change("u", 2, "null", order(2, "sent")),
 		change("c", 3, "null", order(3, "new")), change("d", 3, `{"order_id":3}`, "null"),
 		change("c", 4, "null", order(4, "new")), change("d", 5, `{"order_id":4}`, "null"),

@@ -38,12 +38,7 @@ func (s *Script) addCurrent(c *schemas.Config, e engine, d *dataset, key []strin
 // selectCurrent takes each key's latest event, unless that is a delete or came before a truncate.
 func selectCurrent(e engine, d *dataset, key []string) string {
 	relations := relationsOf(e, d)
-	var order []string
-	for _, path := range []string{"ts_ms", "_offset", "source.ts_ms", "source.lsn"} {
-		if slices.ContainsFunc(d.leaves, func(l leaf) bool { return l.path == path }) {
-			order = append(order, reach(e, "_event", path))
-		}
-	}
+	order := eventValues(e, d, "ts_ms", "_offset", "source.ts_ms", "source.lsn")
 	for i := range relations[0].position {
 		order = append(order, positionColumn(i))
 	}
@@ -55,26 +50,44 @@ func selectCurrent(e engine, d *dataset, key []string) string {
 		return fmt.Sprintf("CASE WHEN _event.op = 'd' THEN %s ELSE %s END", before, reach(e, "_event", "after."+column))
 	}
 	lastTruncate := "(SELECT max(ts_ms) FROM " + e.name(d.Name) + " WHERE op = 't')"
-	conditions := []string{
-		"_event.op IN ('c', 'r', 'u', 'd')",
-		"_event.ts_ms >= coalesce(" + lastTruncate + ", _event.ts_ms)",
-	}
+	isChange := "_event.op IN ('c', 'r', 'u', 'd')"
 	for _, column := range key { // the events of the erased cannot be told apart
-		conditions = append(conditions, keyOf(column)+" IS NOT NULL")
+		isChange += " AND " + keyOf(column) + " IS NOT NULL"
 	}
+	latestFirst := each(order, func(value string) string { return value + " DESC NULLS LAST" })
+	// Within a truncate's millisecond the order decides, but two partitions have none between them.
+	isTruncated := fmt.Sprintf(
+		"max(CASE WHEN _event.op = 't' THEN 1 ELSE 0 END) OVER (PARTITION BY %s ORDER BY %s\n"+
+			"    ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)",
+		strings.Join(eventValues(e, d, "ts_ms", "_topic", "_partition"), ", "),
+		latestFirst,
+	)
 	return fmt.Sprintf(
 		"SELECT %s\nFROM (\nSELECT _event.op AS op, _event.%s AS %[2]s,\n"+
-			"  row_number() OVER (PARTITION BY %s ORDER BY %s) AS age\nFROM (\n%s\n) AS _event\nWHERE %s\n"+
-			") AS _latest\nWHERE _latest.age = 1 AND _latest.op <> 'd'",
+			"  row_number() OVER (PARTITION BY %s ORDER BY %s) AS age,\n  %s AS truncated\nFROM (\n%s\n) AS _event\n"+
+			"WHERE (_event.op = 't' OR %s)\n  AND _event.ts_ms >= coalesce(%s, _event.ts_ms)\n"+
+			") AS _latest\nWHERE _latest.age = 1 AND _latest.op <> 'd' AND _latest.truncated = 0",
 		each(d.columns.member("after").members, func(c *column) string {
 			return reach(e, "_latest", "after."+c.name) + " AS " + e.name(c.name)
 		}),
 		e.name("after"),
 		each(key, keyOf),
-		each(order, func(value string) string { return value + " DESC NULLS LAST" }),
+		latestFirst,
+		isTruncated,
 		selectRows(e, d, relations, true),
-		strings.Join(conditions, "\n  AND "),
+		isChange,
+		lastTruncate,
 	)
+}
+
+// eventValues returns an event's values at those of the paths that the dataset has.
+func eventValues(e engine, d *dataset, paths ...string) (values []string) {
+	for _, path := range paths {
+		if slices.ContainsFunc(d.leaves, func(l leaf) bool { return l.path == path }) {
+			values = append(values, reach(e, "_event", path))
+		}
+	}
+	return values
 }
 
 // reach returns the value at a path without lists.
@@ -114,12 +127,10 @@ func checkKey(c *schemas.Config, dataset string, key []string) error {
 	return nil
 }
 
-var (
-	idSuffix      = regexp.MustCompile(`(?i:_(id|no|number|key))$|Id$|ID$`)
-	datasetSuffix = regexp.MustCompile(`_(cdc|changes)$`)
-)
+var datasetSuffix = regexp.MustCompile(`_(cdc|changes)$`)
 
 // guessKey returns nil unless the configuration or the columns' names show the primary key.
+// A table's only id is no evidence: it may refer to another table, as order_id does in order_lines.
 func guessKey(d *schemas.Dataset) []string {
 	if key := messageKey(d); key != nil {
 		return key
@@ -134,10 +145,6 @@ func guessKey(d *schemas.Dataset) []string {
 			thing = strings.TrimSuffix(thing, "_")
 			names := []string{thing, thing + "s", thing + "es", strings.TrimSuffix(thing, "y") + "ies"}
 			return isID && slices.Contains(names, table)
-		},
-		func(column string) bool {
-			isTheirs := func(s *schemas.Subject) bool { return isSubjectsID(s, column) }
-			return idSuffix.MatchString(column) || slices.ContainsFunc(d.Subjects, isTheirs)
 		},
 	}
 	for _, isKey := range clues {
