@@ -166,13 +166,30 @@ func (d *Directory) beginSearching() {
 }
 
 func (d *Directory) identify(references []reference, crossShared bool) []*Person {
+	starts, tombstones := d.startAll(references)
+	people := d.People(identifiersOfNodes(starts), crossShared)
+	for _, p := range people {
+		p.WasErased = tombstones[p.Members[0].Blind].RemovedBefore == ledger.Forever
+	}
+	d.answer(people)
+	return people
+}
+
+func identifiersOfNodes(nodes []*node) []Identifier {
+	identifiers := make([]Identifier, len(nodes))
+	for i, n := range nodes {
+		identifiers[i] = n.Identifier
+	}
+	return identifiers
+}
+
+// startAll returns the nodes from which to walk, and their tombstones.
+func (d *Directory) startAll(references []reference) ([]*node, map[keys.Blind]store.Tombstone) {
 	starts := make([]*node, len(references))
-	identifiers := make([]Identifier, len(references))
 	blinds := make([]keys.Blind, len(references))
 	for i, r := range references {
 		n := d.start(r)
 		starts[i] = n
-		identifiers[i] = n.Identifier
 		blinds[i] = n.Blind
 	}
 	d.load(starts)
@@ -185,12 +202,7 @@ func (d *Directory) identify(references []reference, crossShared bool) []*Person
 		n.wasShared = n.wasShared || tombstones[n.Blind].LinkRemovedBefore == ledger.Forever && len(n.linkers) > 0
 	}
 	d.searchTags(starts)
-	people := d.People(identifiers, crossShared)
-	for _, p := range people {
-		p.WasErased = tombstones[p.Members[0].Blind].RemovedBefore == ledger.Forever
-	}
-	d.answer(people)
-	return people
+	return starts, tombstones
 }
 
 // Find is Identify for one name.

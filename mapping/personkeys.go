@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -79,8 +80,7 @@ func personKeysIn(tx *store.Tx, identities []*store.IdentityValues) (rows []Pers
 	g := newGrouping(tx, identities)
 	for _, h := range identities {
 		first := g.firstOf(h)
-		person := g.people[h.Number]
-		isShared := person.IsShared(h.Blind)
+		isShared := g.people[h.Number].isShared
 		seen := map[uint64]bool{}
 		for i := range h.Values {
 			v := &h.Values[i]
@@ -100,57 +100,137 @@ func personKeysIn(tx *store.Tx, identities []*store.IdentityValues) (rows []Pers
 // grouping knows who some identities are, and who the older identities of those people are.
 type grouping struct {
 	directory *Directory
-	people    map[int64]*Person // by the number of the identity that was asked for
+	people    map[int64]*reach // by the number of the identity that was asked for
 	values    map[int64]*store.IdentityValues
 }
 
+// reach is where the walk from an identity leads. Identities whose walks are alike may have the same.
+type reach struct {
+	numbers  []int64 // of the person's identities in the same area, oldest first
+	isShared bool    // the identity's own id
+}
+
+func (r *reach) has(number int64) bool {
+	_, found := slices.BinarySearch(r.numbers, number)
+	return found
+}
+
+func (r *reach) olderThan(number int64) []int64 {
+	i, _ := slices.BinarySearch(r.numbers, number)
+	return r.numbers[:i]
+}
+
 func newGrouping(tx *store.Tx, identities []*store.IdentityValues) *grouping {
-	g := &grouping{NewDirectory(tx), map[int64]*Person{}, map[int64]*store.IdentityValues{}}
+	g := &grouping{NewDirectory(tx), map[int64]*reach{}, map[int64]*store.IdentityValues{}}
 	g.directory.Disclosing = true // what an erased person has shared is nobody else's
 	g.directory.beginSearching()
 	g.add(identities)
-	older := map[int64]bool{}
-	var numbers []int64
+	youngest := map[*reach]int64{}
 	for _, h := range identities {
-		for _, number := range g.olderThan(h) {
-			if g.values[number] == nil && !older[number] {
-				older[number] = true
-				numbers = append(numbers, number)
+		r := g.people[h.Number]
+		youngest[r] = max(youngest[r], h.Number)
+	}
+	missing := map[int64]bool{}
+	for r, number := range youngest {
+		for _, older := range r.olderThan(number) {
+			if g.values[older] == nil {
+				missing[older] = true
 			}
 		}
 	}
-	g.add(tx.ValuesOf(numbers))
+	g.add(tx.ValuesOf(slices.Sorted(maps.Keys(missing))))
 	return g
 }
 
+// add walks from only one of the leaves that are alike. A customer's thousands of devices
+// would otherwise each lead to all the others.
 func (g *grouping) add(identities []*store.IdentityValues) {
+	d := g.directory
 	references := make([]reference, len(identities))
 	for i, h := range identities {
 		references[i].Identifier = Identifier{*h.Space, h.Blind}
 		g.values[h.Number] = h
 	}
-	for i, p := range g.directory.identify(references, false) {
-		g.people[identities[i].Number] = p
+	starts, _ := d.startAll(references)
+	d.prepare(starts)
+
+	var walked, waiting []*node
+	firstAt := map[leafPlace]*node{}
+	firstLike := map[*node]*node{}
+	for _, n := range starts {
+		place, isLeaf := d.placeOfLeaf(n)
+		switch {
+		case !isLeaf:
+			walked = append(walked, n)
+		case firstAt[place] == nil:
+			firstAt[place] = n
+			walked = append(walked, n)
+		default:
+			firstLike[n] = firstAt[place]
+			waiting = append(waiting, n)
+		}
+	}
+	reaches := d.reachesOf(walked)
+
+	var unlike []*node
+	for _, n := range waiting {
+		r := reaches[firstLike[n]]
+		switch {
+		case r.has(n.identity.Number):
+			reaches[n] = r
+		case len(r.numbers) == 1: // the hub leads nowhere
+			reaches[n] = &reach{[]int64{n.identity.Number}, r.isShared}
+		default:
+			unlike = append(unlike, n)
+		}
+	}
+	maps.Copy(reaches, d.reachesOf(unlike))
+	for i, h := range identities {
+		g.people[h.Number] = reaches[starts[i]]
 	}
 }
 
-// olderThan lists the person's earlier identities in the same area, oldest first.
-func (g *grouping) olderThan(h *store.IdentityValues) (numbers []int64) {
-	for _, m := range g.people[h.Number].Members {
-		if m.Identity != nil && m.Identity.Number < h.Number && m.Area == h.Space.Area {
-			numbers = append(numbers, m.Identity.Number)
+func (d *Directory) reachesOf(starts []*node) map[*node]*reach {
+	reaches := make(map[*node]*reach, len(starts))
+	for i, p := range d.People(identifiersOfNodes(starts), false) {
+		start := starts[i]
+		r := &reach{isShared: p.IsShared(start.Blind)}
+		for _, m := range p.Members {
+			if m.Identity != nil && m.Area == start.Area {
+				r.numbers = append(r.numbers, m.Identity.Number)
+			}
 		}
+		slices.Sort(r.numbers)
+		reaches[start] = r
 	}
-	slices.Sort(numbers)
-	return numbers
+	return reaches
+}
+
+// leafPlace is all that a walk can tell of a leaf.
+type leafPlace struct {
+	space             store.Space
+	hub               *node
+	linksTo, isLinked bool
+}
+
+// placeOfLeaf reports whether a prepared node is a leaf: it is tied to one other, and nothing else is known of it.
+func (d *Directory) placeOfLeaf(n *node) (_ leafPlace, isLeaf bool) {
+	hasHistory := n.wasShared || n.namesErased || n.namesCut || n.leftOnDevice || len(n.traces)+len(n.withdrawn) > 0
+	hasEvidence := !n.profile.IsEmpty() || len(n.twins)+len(n.holders)+len(n.records) > 0
+	linked := n.linked()
+	if n.identity == nil || hasHistory || hasEvidence || len(linked) != 1 || d.isManyPeople(n) {
+		return leafPlace{}, false
+	}
+	hub := linked[0]
+	return leafPlace{n.Space, hub, d.edges[edge{n, hub}], d.edges[edge{hub, n}]}, true
 }
 
 // firstOf returns the identity that gives the person their key. It is the oldest, so that later
 // ones change no key. The two must each lead to the other: in doubt, people stay apart.
 func (g *grouping) firstOf(h *store.IdentityValues) *store.IdentityValues {
-	for _, number := range g.olderThan(h) {
+	for _, number := range g.people[h.Number].olderThan(h.Number) {
 		older := g.people[number]
-		if older != nil && slices.Contains(older.Numbers(), h.Number) {
+		if older != nil && older.has(h.Number) {
 			return g.values[number]
 		}
 	}

@@ -144,3 +144,36 @@ func TestIdentitiesOnDifferentPagesHaveOneKey(t *testing.T) {
 	key := personKeys(s)
 	wantPattern(t, "AA", key("customers", 1, "id"), key("newsletter", 1, "id"))
 }
+
+func TestManyDevicesHaveTheKeyOfTheirOneUser(t *testing.T) {
+	s := site.New(t, `
+datasets:
+  web:
+    subjects: {user: {field: user, id_type: customer_id, fallback: device}}
+    fields: {n: int, user: string, device: {links: anonymous_id}, name: {personal: name}}
+`)
+	const devices = 8
+	var events []string
+	for n := range devices {
+		events = append(events, fmt.Sprintf(`{"n":%d,"device":"d%[1]d"}`, n))
+	}
+	signIn := func(device int, user, name string) {
+		events = append(events, fmt.Sprintf(`{"device":"d%d","user":%q,"name":%q}`, device, user, name))
+	}
+	for n := range 5 {
+		signIn(n, "C1", "Ada Lovelace")
+	}
+	signIn(2, "C2", "Bob Noyce")
+	for i, name := range []string{"Ada Byron", "Bob Kahn", "Cy Young", "Dan Ingalls", "Eve Arden"} {
+		signIn(5+i%3, "till", name)
+	}
+	s.Ingest("web", events...)
+	s.Run("links", "remove", "customer_id=C1", "anonymous_id=d3", "--yes")
+
+	key := personKeys(s)
+	var keys []string
+	for n := range devices {
+		keys = append(keys, key("web", n, "device"))
+	}
+	wantPattern(t, "AABCADEF", keys...)
+}

@@ -47,6 +47,32 @@ func BenchmarkAnalystExports(b *testing.B) {
 	b.ReportMetric(m[0].cpu/m[1].cpu, "x-cpu-people-to-live")
 }
 
+// BenchmarkPeopleWithManyDevices compares one customer's thousands of devices with as many customers' one.
+func BenchmarkPeopleWithManyDevices(b *testing.B) {
+	const devices = 4000
+	export := func(customers int) func() cost {
+		s := site.New(b, `
+datasets:
+  web:
+    subjects: {user: {field: user, id_type: customer_id, fallback: device}}
+    fields: {user: string, device: {links: anonymous_id}}
+`)
+		var events []string
+		for n := range devices {
+			events = append(events, fmt.Sprintf(`{"device":"d%d"}`, n))
+			events = append(events, fmt.Sprintf(`{"device":"d%d","user":"C%d"}`, n, n%customers))
+		}
+		s.Ingest("web", events...)
+		return tableExport(b, s, 2*devices+customers, "mapping", "people")
+	}
+	m := alternate(b, 1, "one, many", export(1), export(devices))
+	ratio := m[0].cpu / m[1].cpu
+	b.ReportMetric(ratio, "x-cpu-one-to-many")
+	if ratio > 3 {
+		b.Errorf("one customer's devices take %.1f times as long as many customers'", ratio)
+	}
+}
+
 func tableExport(b *testing.B, s *site.Site, wantRows int, args ...string) func() cost {
 	return func() cost {
 		out := filepath.Join(b.TempDir(), "table.parquet")

@@ -121,6 +121,9 @@ func (p *Profile) IsNamed() bool {
 	return p.most("name", "first_name", "last_name", "birth_date", "national_id") > 0
 }
 
+// IsEmpty reports whether no value says who this is.
+func (p *Profile) IsEmpty() bool { return len(p.fields) == 0 }
+
 // HasContact reports whether the id has an email or a phone.
 func (p *Profile) HasContact() bool { return p.most("email", "phone") > 0 }
 
