@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/parquet-go/parquet-go"
@@ -45,6 +46,9 @@ func (a *app) outputFlags(c *cobra.Command) func(fill func(format string, out io
 		}
 		if formats := []string{"csv", "parquet", "json"}; !slices.Contains(formats, *format) {
 			return fault.Usage("%s", fault.Unknown("format", *format, formats))
+		}
+		if !c.Flags().Changed("format") && strings.EqualFold(filepath.Ext(*path), ".parquet") {
+			a.say("warning: the format is %s, whatever the file's name; add --format parquet", *format)
 		}
 		return a.writeTo(*path, func(out io.Writer) error { return fill(*format, out) })
 	}

@@ -182,8 +182,16 @@ would run as a formula starts with an apostrophe; Parquet has it exactly.`}
 		}
 		return output(func(format string, out io.Writer) error {
 			write, finish := rowWriter(format, out, mappingHeader, mappingLine)
-			if err := export(ctx, s, access, filter, write); err != nil {
+			written := 0
+			err := export(ctx, s, access, filter, func(rows []mapping.Row) error {
+				written += len(rows)
+				return write(rows)
+			})
+			if err != nil {
 				return err
+			}
+			if written == 0 {
+				a.say("warning: the export is empty: no stored value is within its purpose, area and dataset")
 			}
 			return finish()
 		})

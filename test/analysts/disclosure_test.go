@@ -133,3 +133,21 @@ func TestNullsAndMarkersPassThroughAReveal(t *testing.T) {
 	}
 	wantText(t, server.Expect(403, s.Key("fakes", "analyst"), "POST /v1/reveal", body), "it may use: development")
 }
+
+func TestAnExportWarnsIfItIsEmptyOrMisnamed(t *testing.T) {
+	s := site.New(t, linked)
+	s.Ingest("customers", ada)
+	wantWarnings := func(want int, args ...string) {
+		t.Helper()
+		before := len(s.Log.String())
+		s.Run(append([]string{"mapping", "export", "--live"}, args...)...)
+		said := s.Log.String()[before:]
+		if strings.Count(said, "warning: ") != want {
+			t.Errorf("%v says %q", args, said)
+		}
+	}
+	wantWarnings(0, "--purpose", "service", "--format", "parquet", "--out", s.Path("m.parquet"))
+	wantWarnings(1, "--purpose", "service", "--out", s.Path("m.parquet"))
+	wantWarnings(1, "--purpose", "service", "--area", "hr", "--dataset", "customers")
+	wantWarnings(1, "--purpose", "marketing")
+}
