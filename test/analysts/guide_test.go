@@ -119,13 +119,22 @@ func TestTheRecipesRunOnTheDemosLake(t *testing.T) {
 	t.Run("Python", func(t *testing.T) {
 		t.Setenv("TOKENLAKE_URL", "http://"+s.Serve().Addr())
 		t.Setenv("TOKENLAKE_KEY", s.Key("notebook", "analyst", "--view", "standard"))
+		t.Setenv("KEY_FOR_FAKES", s.Key("developer", "analyst"))
 		const use = `
 [(token,)] = db.sql("SELECT min(key) FROM mapping WHERE value_type = 'email'").fetchall()
 column = pd.Series([None, "removed", token])
-print(reveal(column, "service").str.partition("@")[2].fillna("-").tolist())`
+print(reveal(column, "service").str.partition("@")[2].fillna("-").tolist())
+os.environ["TOKENLAKE_KEY"] = os.environ["KEY_FOR_FAKES"]
+print(reveal(column, "service", "development").count(), "fake")
+try:
+    reveal(column, "service")
+except RuntimeError as refusal:
+    print(refusal)`
 		printed := testenv.Analysis(t, recipes(t, s, "DuckDB", "Revealing from a notebook")+use)
-		if !strings.HasPrefix(printed, "Espoo ") || !strings.HasSuffix(printed, "['-', '-', 'example.org']") {
-			t.Errorf("the recipes print %s", printed)
+		for _, want := range []string{"Espoo ", "['-', '-', 'example.org']\n1 fake\n", "it may use: development"} {
+			if !strings.Contains(printed, want) {
+				t.Errorf("the recipes print %s, without %q", printed, want)
+			}
 		}
 	})
 	t.Run("ClickHouse", func(t *testing.T) {
