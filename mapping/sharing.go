@@ -180,7 +180,9 @@ func (d *Directory) areJoined(n, a, b *node) bool {
 		return third.profile.Agrees(&a.profile) &&
 			third.profile.Agrees(&b.profile)
 	}
-	if a.isUsedByAnyone() && !a.profile.Agrees(&b.profile) && slices.ContainsFunc(n.owners(), hasBothNames) {
+	// Without the test for emptiness, each pair of a customer's nameless devices would cost a pass over all.
+	mayBeRenamed := !a.profile.IsEmpty() && !b.profile.IsEmpty() && !a.profile.Agrees(&b.profile)
+	if a.isUsedByAnyone() && mayBeRenamed && slices.ContainsFunc(n.owners(), hasBothNames) {
 		return true // a changed surname
 	}
 	return slices.ContainsFunc(a.linked(), func(both *node) bool {
