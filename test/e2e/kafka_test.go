@@ -229,6 +229,9 @@ func testMonitoring(t *testing.T, k *topic) {
 	manual := readFile(t, "../../docs/operations.md") + readFile(t, "../../docs/kafka.md")
 	for _, name := range regexp.MustCompile(`tokenlake_\w+`).FindAllString(readFile(t, "../../deploy/alerts.yaml"),
 		-1) {
+		if name == "tokenlake_notifications_open" { // it has a series for each recipient; test/notifications reads it
+			continue
+		}
 		equal(t, "the alerts' "+name+" exists", regexp.MustCompile(`(?m)^`+name+`[{ ]`).MatchString(exposed), true)
 	}
 	for _, match := range regexp.MustCompile(`# TYPE (tokenlake_\w+)`).FindAllStringSubmatch(exposed, -1) {

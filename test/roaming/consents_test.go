@@ -20,7 +20,7 @@ func TestAConsentFollowsItsHome(t *testing.T) {
 		home.do(strings.Fields(step.command)...)
 		away.expect("advice", step.status)
 	}
-	here, there := stateOf(away.Site, ann, "advice")["until"], stateOf(home.Site, ann, "advice")["until"]
+	here, there := annsState(away.Site, "advice")["until"], annsState(home.Site, "advice")["until"]
 	if here == nil || here != there {
 		t.Errorf("the consent lasts until %v, and at home until %v", here, there)
 	}

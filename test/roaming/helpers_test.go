@@ -130,9 +130,9 @@ func (in *installation) do(args ...string) {
 	in.send()
 }
 
-func stateOf(s *site.Site, person, purpose string) site.Object {
+func annsState(s *site.Site, purpose string) site.Object {
 	s.T.Helper()
-	for _, state := range s.List("consent", "show", person) {
+	for _, state := range s.List("consent", "show", ann) {
 		if state["purpose"] == purpose {
 			return state
 		}
@@ -143,7 +143,7 @@ func stateOf(s *site.Site, person, purpose string) site.Object {
 // expect checks the status of one of Ann's consents.
 func (in *installation) expect(purpose, status string) {
 	in.T.Helper()
-	if got := stateOf(in.Site, ann, purpose)["status"]; got != status {
+	if got := annsState(in.Site, purpose)["status"]; got != status {
 		shown := in.Run("roaming", "show", ann)
 		in.T.Fatalf("in %s the consent to %s is %v, want %s\n%s", in.name, purpose, got, status, shown)
 	}

@@ -54,7 +54,7 @@ func TestAPurposeThatMeansMoreAwayGetsNoConsent(t *testing.T) {
 		away.restart("[name]}", wider)
 		away.send()
 		home.do("consent", "give", ann, "advice")
-		if status := stateOf(away.Site, ann, "advice")["status"]; status == "given" {
+		if status := annsState(away.Site, "advice")["status"]; status == "given" {
 			t.Errorf("with %s the consent counts", wider)
 		}
 		if shown := away.Run("roaming", "show", ann); !strings.Contains(shown, why) {
@@ -80,7 +80,7 @@ func TestNothingGoesRoundBetweenTheTwo(t *testing.T) {
 		if _, told := in.messages(); strings.Contains(told, "surrogate_id") {
 			t.Errorf("%s is still told:\n%s", in.name, told)
 		}
-		if history := stateOf(in.Site, ann, "advice")["history"].([]any); len(history) != 2 {
+		if history := annsState(in.Site, "advice")["history"].([]any); len(history) != 2 {
 			t.Errorf("the history in %s is %v", in.name, history)
 		}
 	}

@@ -49,7 +49,7 @@ func TestTwoProcessesRoam(t *testing.T) {
 	killHome := startServer(t, home, homeAddr)
 	awaitAdvice := func(status string) {
 		t.Helper()
-		eventually(t, "the consent is "+status, func() bool { return stateOf(away, ann, "advice")["status"] == status })
+		eventually(t, "the consent is "+status, func() bool { return annsState(away, "advice")["status"] == status })
 	}
 
 	register(home, "add", "coach", "first", "advice")
@@ -75,6 +75,6 @@ func TestTwoProcessesRoam(t *testing.T) {
 	away.Configure(city + strings.Replace(partnerAt("helsinki", "http://"+homeAddr), "}", ", max_silence: 1s}", 1))
 	eventually(t, "silence pauses the consent", func() bool {
 		away.Try("", "notify", "send") // the home is down
-		return stateOf(away, ann, "advice")["status"] == "paused"
+		return annsState(away, "advice")["status"] == "paused"
 	})
 }

@@ -116,7 +116,7 @@ func (h *hearing) next() ledger.Status {
 	switch {
 	case h.isTheirs() && (hasEnded || s.Grant.Time < h.EndHeard):
 		return ledger.Withdrawn
-	case h.whyNot() == "" && isGiven && h.Terms.Equal(consent.TermsOf(s.Grant)):
+	case h.whyNot() == "" && isGiven && h.Equal(consent.TermsOf(s.Grant)):
 		return ""
 	case h.whyNot() == "":
 		return ledger.Given

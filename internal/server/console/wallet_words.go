@@ -55,7 +55,7 @@ func (v *visit) wordRequest(r *requests.Request) ownRequest {
 	if r.IsOpen() {
 		return worded
 	}
-	state := string(r.State)
+	state := r.State
 	if r.Outcome == "scheduled" {
 		state = "scheduled"
 	}

@@ -87,4 +87,4 @@ func dateFolder(s *site.Site, day int) string {
 	return s.Path(fmt.Sprintf("lake/orders/event_date=2020-03-%02d", day))
 }
 
-func deleteDay(t *testing.T, s *site.Site, day int) { must(t, os.RemoveAll(dateFolder(s, day))) }
+func deleteFirstDay(t *testing.T, s *site.Site) { must(t, os.RemoveAll(dateFolder(s, 1))) }

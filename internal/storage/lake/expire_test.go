@@ -20,7 +20,7 @@ func TestExpiryDropsOldDatesAndKeepsThemOut(t *testing.T) {
 	wantFields(t, s.JSON("lake", "expire", "orders", "--before", "2020-03-03", "--dry-run"), "rows=4")
 	wantOrders(s, "1 2 3 4 5 6")
 
-	deleteDay(t, s, 1) // as a lifecycle rule may have done
+	deleteFirstDay(t, s) // as a lifecycle rule may have done
 	wantFields(t, s.JSON(expireTwoDays...), "dates=2", "files=2", "rows=4")
 	wantOrders(s, "5 6")
 	wantCount(t, "date folders", len(glob(t, s, "orders/*")), 1)

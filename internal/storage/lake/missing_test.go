@@ -16,7 +16,7 @@ func TestCommandsDoWhatTheyCanUntilARepair(t *testing.T) {
 	s := threeDays(t, orders)
 	s.Ingest("orders", order(7, 2, 1), order(8, 2, 2))
 	restore := s.BackUp()
-	deleteDay(t, s, 1)
+	deleteFirstDay(t, s)
 
 	exported := s.Try("", "export", "customer_id=C1", "--right", "access", "--json")
 	wantCount(t, "the export's status", exported.Status, 3)
@@ -95,7 +95,7 @@ func TestAnExportIsRefusedWhereItCouldMislead(t *testing.T) {
 	s := threeDays(t, orders)
 	opened := s.Open(store.Options{})
 	request := export.Request{Name: mapping.Name{IDType: "customer_id", ID: "C1"}, Right: export.Access, Whole: true}
-	deleteDay(t, s, 1)
+	deleteFirstDay(t, s)
 	_, err := export.Gather(t.Context(), opened, request)
 	wantError(t, err, lake.ErrMissing)
 

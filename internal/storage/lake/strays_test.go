@@ -21,7 +21,7 @@ func TestNoRemovalSucceedsWhileAStrayHasItsRows(t *testing.T) {
 	s.Fails(3, advice, "lake", "purge", "orders", "--column", "n", "--yes")
 	wantCount(t, "the table's files", len(glob(t, s, "_iceberg/orders/data/*")), 1)
 
-	deleteDay(t, s, 1)
+	deleteFirstDay(t, s)
 	s.Run("erasures", "finish")
 	s.Run("verify")
 }

@@ -129,10 +129,10 @@ func load(t *testing.T, files map[string]string) (*Catalog, error) {
 
 func TestFilesAddAndOverride(t *testing.T) {
 	c, err := load(t, map[string]string{
-		"README.md":    "not a message file",
+		"README.md": "not a message file",
 		"city.fi.yaml": "\uFEFFchoices.title: Omat valinnat\n" +
 			"phrases: {passengers: matkustajat, Send offers: Tarjoukset}",
-		"sv-FI.yml":    "choices.on: Påslagen",
+		"sv-FI.yml": "choices.on: Påslagen",
 		"pl.yaml": "keep.years.one: rok\nkeep.years.few: '{count} lata'\nkeep.years.many: '{count} lat'\n" +
 			"phrases: {customer_id: łącznik}",
 	})
