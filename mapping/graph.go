@@ -33,6 +33,8 @@ type node struct {
 	values   []store.Value // those that the search index has
 	datasets []string
 
+	valuesByKey map[keys.Blind][]int // positions in values; nil until a search needs them
+
 	id          []byte       // standardized; nil until a name or a stored value has told it
 	searchKeys  []keys.Blind // of the id
 	placeholder bool

@@ -82,11 +82,8 @@ func nodesOf(byNumber map[int64]*node) (nodes []*node) {
 
 // compare sorts a subject's values that are like a node's id into matches and near misses.
 func (d *Directory) compare(n, subject *node) (edges []edge) {
-	isWanted := func(key keys.Blind) bool { return slices.Contains(n.searchKeys, key) }
-	for _, v := range subject.values {
-		if !slices.ContainsFunc(d.tx.Store.SearchKeys(v.Text), isWanted) {
-			continue
-		}
+	for _, i := range d.valuesUnder(subject, n.searchKeys) {
+		v := subject.values[i]
 		use := d.useOf(v.Kind, subject.IDType)
 		as, id := d.asID(n.Space, use.region, v.Text)
 		if as.Blind == n.Blind {
@@ -108,6 +105,23 @@ func (d *Directory) compare(n, subject *node) (edges []edge) {
 		}
 	}
 	return edges
+}
+
+// valuesUnder returns the positions of a subject's values that have one of these search keys, in order.
+func (d *Directory) valuesUnder(subject *node, searchKeys []keys.Blind) (positions []int) {
+	if subject.valuesByKey == nil && len(subject.values) > 0 {
+		subject.valuesByKey = map[keys.Blind][]int{}
+		for i, v := range subject.values {
+			for _, key := range d.tx.Store.SearchKeys(v.Text) {
+				subject.valuesByKey[key] = append(subject.valuesByKey[key], i)
+			}
+		}
+	}
+	for _, key := range searchKeys {
+		positions = append(positions, subject.valuesByKey[key]...)
+	}
+	slices.Sort(positions)
+	return slices.Compact(positions)
 }
 
 var uuidPunctuation = strings.NewReplacer("-", "", "{", "", "}", "")
