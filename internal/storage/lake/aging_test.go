@@ -83,8 +83,6 @@ func wantCount(t *testing.T, what string, got, want int) {
 	}
 }
 
-func dateFolder(s *site.Site, day int) string {
-	return s.Path(fmt.Sprintf("lake/orders/event_date=2020-03-%02d", day))
-}
+func firstDayFolder(s *site.Site) string { return s.Path("lake/orders/event_date=2020-03-01") }
 
-func deleteFirstDay(t *testing.T, s *site.Site) { must(t, os.RemoveAll(dateFolder(s, 1))) }
+func deleteFirstDay(t *testing.T, s *site.Site) { must(t, os.RemoveAll(firstDayFolder(s))) }

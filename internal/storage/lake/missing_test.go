@@ -45,21 +45,21 @@ func TestCommandsDoWhatTheyCanUntilARepair(t *testing.T) {
 
 func TestAPurgeReachesAFileThatComesBack(t *testing.T) {
 	s := threeDays(t, orders)
-	must(t, os.Rename(dateFolder(s, 1), s.Path("away")))
+	must(t, os.Rename(firstDayFolder(s), s.Path("away")))
 	s.Fails(3, "missing from the lake", "erase", "customer_id=C1", "--purge", "--yes")
-	must(t, os.Rename(s.Path("away"), dateFolder(s, 1)))
+	must(t, os.Rename(s.Path("away"), firstDayFolder(s)))
 	s.Run("erasures", "finish")
 	wantOrders(s, "2 4 6")
 }
 
 func TestAFileThatComesBackAfterARepairIsNotDeleted(t *testing.T) {
 	s := threeDays(t, orders)
-	must(t, os.Rename(dateFolder(s, 1), s.Path("away")))
+	must(t, os.Rename(firstDayFolder(s), s.Path("away")))
 	f := &fixture{t, t.Context(), s, s.Open(store.Options{})}
 	missing, err := lake.FindMissing(f.ctx, f.store, "orders", false)
 	must(t, err)
 	must(t, lake.RecordLoss(f.ctx, f.store, missing))
-	must(t, os.Rename(s.Path("away"), dateFolder(s, 1)))
+	must(t, os.Rename(s.Path("away"), firstDayFolder(s)))
 	s.Fails(3, "no commit wrote it", "verify")
 	says(t, lake.RecordLoss(f.ctx, f.store, missing), "is back in the lake")
 }
@@ -81,7 +81,7 @@ func TestRepairRefusesALakeThatMayBeWronglyMounted(t *testing.T) {
 		s.Fails(1, "also the manifest", "lake", "repair", "--yes")
 	})
 	without("lake/orders/event_date=2020-03-01", func() {
-		must(t, os.Symlink(s.Path("unmounted"), dateFolder(s, 1)))
+		must(t, os.Symlink(s.Path("unmounted"), firstDayFolder(s)))
 		s.Fails(1, "leads nowhere", "lake", "repair", "--yes")
 	})
 	without("lake/orders", func() { s.Fails(1, "every file of orders", "lake", "repair", "--yes") })

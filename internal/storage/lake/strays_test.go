@@ -8,9 +8,9 @@ import (
 func TestNoRemovalSucceedsWhileAStrayHasItsRows(t *testing.T) {
 	s := threeDays(t, "iceberg: {}\n"+orders)
 	s.Ingest("orders", order(7, 3, 3))
-	must(t, os.Rename(dateFolder(s, 1), s.Path("away")))
+	must(t, os.Rename(firstDayFolder(s), s.Path("away")))
 	s.Run("lake", "repair", "--yes")
-	must(t, os.Rename(s.Path("away"), dateFolder(s, 1)))
+	must(t, os.Rename(s.Path("away"), firstDayFolder(s)))
 
 	s.Run("erase", "customer_id=C3", "--purge", "--yes") // who has no row in it
 	const advice = "take it out of the lake"
