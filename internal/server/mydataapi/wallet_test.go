@@ -208,7 +208,7 @@ func TestABadRequestSendsThePersonNowhere(t *testing.T) {
 	w.open("/wallet/ask/"+f.sign("coach", keyOf("rival"), site.Object{}), 400, "not signed by")
 
 	law := f.ask(site.Object{"purpose": "tax"})
-	w.post(law, "answer=yes&datasets=licences", 400, "not on consent", "Go back to Coach")
+	w.post(law, "answer=yes&datasets=licences", 400, "does not rest on your consent", "Go back to Coach")
 	if answer := w.answer(law, "answer=no"); answer["result"] != "denied" || answer["surrogate_id"] != nil {
 		t.Errorf("the answer is %v", answer)
 	}
