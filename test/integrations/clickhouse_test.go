@@ -78,11 +78,11 @@ func followRemovalsInClickHouse(t *testing.T, version string) {
 		}
 		want("SELECT groupArraySorted(9)(n) FROM tokenlake.trips", rows)
 	}
-	want(published, "['"+names[2]+"','removed','removed']")
+	want(published, "['"+names[2]+"']") // an erasure ends the consent that a row would rest on
 	want("SELECT count() FROM tokenlake._consents", "1")
 
 	s.Run("consent", "withdraw", "customer_id=c2", "marketing")
-	want(published, "['removed','removed']")
+	want(published, "[]")
 	want("SELECT count() FROM tokenlake._consents", "0")
 
 	s.Configure(strings.Replace(config, "purpose: marketing", "purpose: service", 1) + "      seat: int\n")
