@@ -5,6 +5,7 @@ package roaming
 import (
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestStoppingOrErasureEndsOnlyWhatCameFromHome(t *testing.T) {
@@ -35,7 +36,8 @@ func TestAnErasureThatWaitsAtHomePauses(t *testing.T) {
 func TestAnErasureAwayIsNotUndone(t *testing.T) {
 	home, away := newRoaming(t)
 	away.Run("erase", ann, "--yes")
-	away.Run("readmit", ann)
+	// The default is the start of this second, which may be before the consent.
+	away.Run("readmit", ann, "--since", time.Now().UTC().Format(time.RFC3339Nano))
 	home.do("consent", "give", ann, "offers")
 	away.expect("offers", "none")
 	home.Run("roaming", "stop", ann, away.name)
